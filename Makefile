@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint pango
+
+demo: pango
+	$(BIN)/metroreport issue jobs/thermometer
+
+test: pango .venv/tools
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+pango: .venv/installed
+	@$(BIN)/python -m metroreport.workflow.pango
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q metroreport
+	@touch $@
+
+.venv/tools: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	@touch $@

@@ -1,0 +1,27 @@
+"""Writes the readings of the simulated examples: python jobs/simulate.py"""
+
+from pathlib import Path
+
+import numpy as np
+
+
+def table(header, rows):
+    return "\n".join(["# Simulated by jobs/simulate.py", header, *rows, ""])
+
+
+def distance_meter():
+    """Deviations and scatter like those of the example in Schmidt (2004)."""
+    rng = np.random.default_rng(2004)
+    reference = np.round(np.linspace(20, 720, 28) + rng.uniform(-8, 8, 28), 4)
+    indication = -0.00264 + 0.000575 * np.sqrt(reference) + 0.999988 * reference
+    indication += rng.normal(0, 0.0008, 28)
+    rows = (f"{x:.4f},{y:.4f}" for x, y in zip(reference, indication, strict=True))
+    return {"distance-meter/readings.csv": table("reference,indication", rows)}
+
+
+SIMULATIONS = [distance_meter]
+
+if __name__ == "__main__":
+    for simulation in SIMULATIONS:
+        for name, text in simulation().items():
+            (Path(__file__).parent / name).write_bytes(text.encode())

@@ -1,0 +1,55 @@
+"""From a TOML job file to a signed, archived calibration certificate.
+
+Only the names listed here are public. They load on first use, to keep the import quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from metroreport.errors import InputError, MetroreportError, ResourceError
+from metroreport.version import VERSION
+
+if TYPE_CHECKING:
+    from metroreport.engine import compute, load_job
+    from metroreport.job.loaded import Job
+    from metroreport.results import Results
+    from metroreport.workflow.issuing import Issued, issue
+    from metroreport.workflow.rendering import preview
+    from metroreport.workflow.verifying import Verification, verify
+
+__version__ = VERSION
+__all__ = [
+    "InputError",
+    "Issued",
+    "Job",
+    "MetroreportError",
+    "ResourceError",
+    "Results",
+    "Verification",
+    "compute",
+    "issue",
+    "load_job",
+    "preview",
+    "verify",
+]
+_HOMES = {
+    "Issued": "workflow.issuing",
+    "Job": "job.loaded",
+    "Results": "results",
+    "Verification": "workflow.verifying",
+    "compute": "engine",
+    "issue": "workflow.issuing",
+    "load_job": "engine",
+    "preview": "workflow.rendering",
+    "verify": "workflow.verifying",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The archive: plain folders that outlive this program, chained by their hashes."""

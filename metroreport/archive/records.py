@@ -1,0 +1,127 @@
+"""One record: a BagIt bag (RFC 8493) that appears whole or not at all."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+ARCHIVE_FORMAT = 1
+ENTRY = "record.json"
+MANIFEST, TAG_MANIFEST = "manifest-sha256.txt", "tagmanifest-sha256.txt"
+FOLDER_NAME = re.compile(r"(\d{6,})_.+")
+NO_RECORD = "0" * 64
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a record says of itself. Whatever happens to a certificate later is a new record."""
+
+    position: int
+    previous: str
+    """The seal of the record before: the SHA-256 of its tag manifest."""
+    event: Literal["issued", "countersigned", "withdrawn"]
+    number: str
+    time: str
+    series: str = ""
+    """The pattern of the number, with all but the sequence filled in."""
+    sequence: int = 0
+    instrument: str = ""
+    serial: str = ""
+    customer: str = ""
+    calibrated: str = ""
+    method: str = ""
+    signer: str = ""
+    replaces: str = ""
+    reason: str = ""
+    sources_sha256: str = ""
+    """Of the job and its data together: the same calibration has the same."""
+    pdf_sha256: str = ""
+
+    @property
+    def folder(self) -> str:
+        suffix = "" if self.event == "issued" else f"_{self.event}"
+        return f"{self.position:06}_{file_stem(self.number)}{suffix}"
+
+    @property
+    def pdf(self) -> str:
+        return f"data/{file_stem(self.number)}.pdf"
+
+
+_TYPES = {each.name: int if each.type is int else str for each in fields(Entry)}
+
+
+def file_stem(number: str) -> str:
+    return re.sub(r"[^A-Za-z0-9._-]", "_", number)
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def entry_from(stored: object) -> Entry:
+    """Raises ValueError for anything but an entry of a known format."""
+    if not isinstance(stored, dict) or stored.get("format") != ARCHIVE_FORMAT:
+        raise ValueError(f"it is not a record of format {ARCHIVE_FORMAT}")
+    values = {name: stored.get(name) for name in _TYPES}
+    if any(type(value) is not _TYPES[name] for name, value in values.items()):
+        raise ValueError("it is incomplete")
+    return Entry(**values)  # type: ignore[arg-type]
+
+
+def stored_form(entry: Entry) -> dict[str, object]:
+    return {"format": ARCHIVE_FORMAT, **asdict(entry)}
+
+
+def read_record(folder: Path) -> tuple[Entry, str]:
+    """The entry and the seal. Raises OSError or ValueError."""
+    entry = entry_from(json.loads((folder / ENTRY).read_bytes()))
+    return entry, sha256((folder / TAG_MANIFEST).read_bytes())
+
+
+def manifest(files: Mapping[str, bytes]) -> bytes:
+    return "".join(
+        f"{sha256(content)}  {name}\n" for name, content in sorted(files.items())
+    ).encode()
+
+
+def bag(entry: Entry, payload: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Every file of the record, by its path."""
+    information = {
+        "Bagging-Date": entry.time[:10],
+        "External-Identifier": entry.number,
+        "Payload-Oxum": f"{sum(map(len, payload.values()))}.{len(payload)}",
+    }
+    tags = {
+        "bagit.txt": b"BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n",
+        "bag-info.txt": "".join(f"{key}: {value}\n" for key, value in information.items()).encode(),
+        MANIFEST: manifest(payload),
+        ENTRY: json.dumps(stored_form(entry), indent=2, ensure_ascii=False).encode() + b"\n",
+    }
+    return {**payload, **tags, TAG_MANIFEST: manifest(tags)}
+
+
+def write_durably(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write read-only files into a new folder, and wait until they are on the disk."""
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        path.chmod(path.stat().st_mode & 0o444)
+    for each in (*(path for path in folder.rglob("*") if path.is_dir()), folder):
+        sync_folder(each)
+
+
+def sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,40 @@
+"""Where each certificate stands, from all the records that concern it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from metroreport.archive.records import Entry
+
+Status = Literal["valid", "replaced", "withdrawn"]
+
+
+@dataclass
+class Standing:
+    issued: Entry
+    states: list[Entry] = field(default_factory=list)
+    """The records that hold a PDF: as issued, and perhaps as countersigned."""
+    withdrawal: Entry | None = None
+    replacement: Entry | None = None
+
+    @property
+    def status(self) -> Status:
+        return "replaced" if self.replacement else "withdrawn" if self.withdrawal else "valid"
+
+    @property
+    def reason(self) -> str | None:
+        ending = self.replacement or self.withdrawal
+        return ending.reason if ending else None
+
+
+def standings(entries: Iterable[Entry]) -> dict[str, Standing]:
+    found: dict[str, Standing] = {}
+    for entry in entries:
+        standing = found.setdefault(entry.number, Standing(entry))
+        if entry.event == "withdrawn":
+            standing.withdrawal = entry
+        else:
+            standing.states.append(entry)
+        if entry.event == "issued" and entry.replaces in found:
+            found[entry.replaces].replacement = entry
+    return found

@@ -1,0 +1,1 @@
+"""Results → pages. Nothing here computes a statistic."""

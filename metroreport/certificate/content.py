@@ -1,0 +1,36 @@
+"""All that one certificate says, and the file that comes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from metroreport.job.lab import Lab
+from metroreport.job.loaded import Job
+from metroreport.results import Results
+from metroreport.wording import Language, language
+
+
+@dataclass(frozen=True)
+class Content:
+    job: Job
+    results: Results
+    lab: Lab
+    number: str | None
+    """None for a draft."""
+    issued: datetime
+    signer: str
+
+    @property
+    def languages(self) -> tuple[Language, ...]:
+        codes = self.job._spec.certificate.language or self.lab.spec.appearance.language
+        return tuple(map(language, codes.split("+")))
+
+
+@dataclass(frozen=True)
+class Rendered:
+    pdf: bytes
+    """Not yet signed."""
+    stamp: bytes | None
+    """The visible signature, as a PDF of one small page."""
+    attachments: Mapping[str, bytes]
+    """What is embedded besides the job and its data."""

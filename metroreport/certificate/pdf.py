@@ -1,0 +1,161 @@
+"""HTML → PDF/A-3u, from known assets only."""
+
+import html
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from importlib.resources import files
+from typing import Any
+
+from weasyprint import CSS, HTML
+from weasyprint.text.fonts import FontConfiguration
+from weasyprint.urls import FatalURLFetchingError, URLFetcher, URLFetcherResponse
+
+from metroreport import limits
+from metroreport.certificate import attachments, fonts
+from metroreport.certificate.content import Content, Rendered
+from metroreport.certificate.pages import Pages, environment
+from metroreport.certificate.voice import Voice
+from metroreport.errors import InputError, Problem, refusal
+from metroreport.job.files import RESULTS_FILE
+from metroreport.job.lab import Lab
+from metroreport.job.loaded import sources
+from metroreport.phrases import say
+from metroreport.wording import Language
+
+_ROWS_ON_A_PAGE = 48
+
+
+class _Assets(URLFetcher):  # type: ignore[misc]
+    def __init__(self, assets: Mapping[str, bytes]) -> None:
+        super().__init__()
+        self.assets = assets
+
+    def fetch(self, url: str, headers: object = None) -> Any:
+        if url not in self.assets:
+            raise FatalURLFetchingError(url)
+        svg = {"Content-Type": "image/svg+xml"} if url.endswith(".svg") else {}
+        return URLFetcherResponse(url, self.assets[url], svg)
+
+
+@dataclass(frozen=True)
+class Press:
+    """Fonts and style sheets, parsed once for all the certificates of a laboratory."""
+
+    fonts: tuple[bytes, ...]
+    configuration: Any
+    sheets: list[Any]
+
+    def document(self, page: str, assets: Mapping[str, bytes]) -> Any:
+        source = HTML(string=page, url_fetcher=_Assets(assets), base_url="asset:")
+        return source.render(
+            stylesheets=self.sheets, font_config=self.configuration, pdf_variant="pdf/a-3u"
+        )
+
+
+@lru_cache(maxsize=4)
+def press(
+    paper: str = "A4", accent: str = "#16477a", css: str = "", added: tuple[bytes, ...] = ()
+) -> Press:
+    bundled = {
+        "regular": fonts.REGULAR,
+        "italic": fonts.ITALIC,
+        "semibold": fonts.SEMIBOLD,
+        "fallback": fonts.FALLBACK,
+    }
+    assets = {f"asset:{name}": fonts.content(path) for name, path in bundled.items()}
+    assets |= {f"asset:added-{index}": font for index, font in enumerate(added)}
+    style = (files("metroreport.templates") / "certificate.css").read_text(encoding="utf-8")
+    style = (
+        style.replace("var(--accent)", accent)
+        + f"@page {{ size: {paper} }} :root {{ --accent: {accent} }}"
+    )
+    style += "".join(
+        f"@font-face {{ font-family: Added; src: url(asset:added-{index}) }}"
+        for index in range(len(added))
+    )
+    configuration = FontConfiguration()
+    sheets = [
+        CSS(string=text, font_config=configuration, url_fetcher=_Assets(assets), base_url="asset:")
+        for text in (style, css)
+        if text
+    ]
+    return Press((assets["asset:regular"], assets["asset:fallback"], *added), configuration, sheets)
+
+
+def _press_of(lab: Lab) -> Press:
+    look = lab.spec.appearance
+    return press(look.paper, look.accent)
+
+
+def render(content: Content) -> Rendered:
+    printer, pages = _press_of(content.lab), Pages(content)
+    page = pages.html(None)
+    _require_glyphs(content, printer, page + "".join(pages.figures.values()))
+    if page.count("<tr") > limits.PAGES * _ROWS_ON_A_PAGE:
+        raise _too_long(content)
+    document = printer.document(page, {name: svg.encode() for name, svg in pages.figures.items()})
+    if len(document.pages) > limits.PAGES:
+        raise _too_long(content)
+    document.metadata.created = document.metadata.modified = content.issued.isoformat(
+        timespec="seconds"
+    )
+    made = {RESULTS_FILE: content.results.to_json().encode()}
+    embedded = sources(content.job) | made
+    pdf = document.write_pdf(
+        pdf_variant="pdf/a-3u",
+        finisher=lambda _, pdf: attachments.embed(pdf, embedded, content.issued),
+    )
+    role = content.lab.spec.signer.role
+    visible = (
+        stamp(content.lab, content.languages, "signed", content.signer, role, content.issued)
+        if content.number
+        else None
+    )
+    return Rendered(pdf, visible, made)
+
+
+def stamp(
+    lab: Lab, languages: tuple[Language, ...], act: str, name: str, role: str | None, when: datetime
+) -> bytes:
+    """The visible part of a signature."""
+    page = (
+        environment()
+        .get_template("stamp.html")
+        .render(
+            act=Voice(languages).inline(say(f"stamp.{act}")),
+            name=name,
+            role=role,
+            when=when.isoformat(" ", "minutes"),
+            long=max(len(name), len(role or "")) > 36,
+        )
+    )
+    printer = _press_of(lab)
+    if missing := fonts.lacking(html.unescape(page), printer.fonts):
+        raise lab.refusal(f"no font has {fonts.named(missing)}", "appearance.fonts")
+    return bytes(printer.document(page, {}).write_pdf(pdf_variant="pdf/a-3u"))
+
+
+def _too_long(content: Content) -> InputError:
+    message = (
+        f"the certificate would be longer than the limit of {limits.PAGES} pages; split the job"
+    )
+    return refusal(message, file=content.job.name)
+
+
+def _require_glyphs(content: Content, printer: Press, page: str) -> None:
+    """A missing glyph would print as an empty box, and break PDF/A."""
+    missing = fonts.lacking(html.unescape(re.sub(r"<[^>]*>", "", page)), printer.fonts)
+    if not missing:
+        return
+    message = (
+        f"the certificate's fonts cannot print {fonts.named(missing)}; write it in another "
+        "script, or name a font that has it under appearance.fonts in lab.toml"
+    )
+    for document in (content.job._document, content.lab.document):
+        if (position := document.text.find(missing[0])) >= 0:
+            line = document.text.count("\n", 0, position) + 1
+            raise InputError(Problem(message, file=document.name, line=line))
+    raise refusal(message, file=content.job.name)

@@ -1,0 +1,64 @@
+"""Wording as HTML, in one language or two."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from markupsafe import Markup, escape
+
+from metroreport.phrases import Phrase, Run, Wording
+from metroreport.wording import Language
+
+_SHIFTS = {1: "sup", -1: "sub"}
+
+
+def html(runs: Iterable[Run]) -> Markup:
+    parts = []
+    for run in runs:
+        text = str(escape(run.text)).replace("\n", "<br>")
+        text = f"<i>{text}</i>" if run.italic else text
+        parts.append("<{0}>{1}</{0}>".format(_SHIFTS[run.shift], text) if run.shift else text)
+    return Markup("".join(parts))
+
+
+@dataclass(frozen=True)
+class Voice:
+    """The first language decides how numbers are written; a second follows it in smaller type."""
+
+    languages: tuple[Language, ...]
+
+    @property
+    def decimal_sign(self) -> str:
+        return self.languages[0].decimal_sign
+
+    def versions(self, wording: Wording) -> list[tuple[str, list[Run]]]:
+        first, *others = self.languages
+        found = [(first.code, first.runs(wording))]
+        for other in others if _has_words(wording) else ():
+            runs = other.with_decimal_sign(self.decimal_sign).runs(wording)
+            if runs != found[0][1]:
+                found.append((other.code, runs))
+        return found
+
+    def __call__(self, *sentences: Wording) -> Markup:
+        """Several sentences make one paragraph in each language."""
+        spoken = [self.versions(each) for each in sentences]
+        text = Markup(" ").join(html(versions[0][1]) for versions in spoken)
+        if any(len(versions) > 1 for versions in spoken):
+            second = Markup(" ").join(html(versions[-1][1]) for versions in spoken)
+            text += Markup(' <span class="second" lang="{}">{}</span>').format(
+                self.languages[1].code, second
+            )
+        return text
+
+    def line(self, wording: Wording) -> list[Run]:
+        """Both languages on one line."""
+        return [run for _, runs in self.versions(wording) for run in (Run(" / "), *runs)][1:]
+
+    def inline(self, wording: Wording) -> Markup:
+        return html(self.line(wording))
+
+
+def _has_words(wording: Wording) -> bool:
+    return (
+        any(map(_has_words, wording)) if isinstance(wording, tuple) else isinstance(wording, Phrase)
+    )

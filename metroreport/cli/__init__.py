@@ -1,0 +1,38 @@
+"""Arguments and terminal output. Each command imports what it needs, so that --help is quick."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+
+from metroreport.cli.terminal import complain
+from metroreport.errors import InputError, MetroreportError
+
+FAILED, WRONG_INPUT, ENVIRONMENT = 1, 2, 3
+
+
+def exit_status(error: MetroreportError) -> int:
+    return WRONG_INPUT if isinstance(error, InputError) else ENVIRONMENT
+
+
+def main() -> None:
+    from metroreport.cli.commands import app
+
+    # The matrices here are small: threads cost more than they give, most of all in a batch.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Libraries log tracebacks of what we report in our own words.
+    logging.disable()
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="metroreport")
+    except MetroreportError as error:
+        complain(error)
+        sys.exit(exit_status(error))
+    except (OSError, MemoryError) as error:
+        complain(error if isinstance(error, OSError) else "there is not enough memory")
+        sys.exit(ENVIRONMENT)

@@ -1,0 +1,146 @@
+"""The commands."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metroreport.cli import FAILED
+from metroreport.cli.options import (
+    AsJson,
+    JobPath,
+    LabPath,
+    OutFolder,
+    application,
+    example,
+    mention_demonstration,
+)
+from metroreport.cli.terminal import progress_bar, tell
+from metroreport.version import VERSION
+
+app = application(
+    "From a TOML job file to a signed, archived calibration certificate.\n\n"
+    "Exit status: 0 done, 1 a verification failed, 2 the input is wrong, 3 a disk, key or "
+    "server failed."
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        tell(f"metroreport {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command(**example('init my-lab --name "Example Calibration Laboratory"'))
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The laboratory's folder.")],
+    name: Annotated[str | None, typer.Option(help="The laboratory's name.")] = None,
+) -> None:
+    """Make a laboratory: lab.toml, a key, an empty archive.
+
+    If METROREPORT_PASSPHRASE is set, the key is encrypted with it.
+    """
+    from metroreport.workflow.laboratory import EXAMPLE_NAME, found_lab
+
+    passphrase = os.environ.get("METROREPORT_PASSPHRASE")
+    file = found_lab(folder, name or EXAMPLE_NAME, passphrase)
+    tell(f"Made {file}. Put the laboratory's name and address into it.")
+    protection = "encrypted with your passphrase" if passphrase else "not encrypted: keep it safe"
+    tell(f"The private key {folder / 'keys/signer.key'} is {protection}.")
+    tell(f"Customers verify with {folder / 'keys/signer.pem'}, which is public.")
+
+
+@app.command(**example("compute jobs/thermometer", "compute jobs/thermometer --json"))
+def compute(job: JobPath, as_json: AsJson = False) -> None:
+    """Show a job's results in the terminal."""
+    from metroreport import engine
+    from metroreport.cli import reports
+
+    with progress_bar("Computing") as progress:
+        results = engine.compute(job, progress=progress)
+    if as_json:
+        print(results.to_json())
+    else:
+        reports.results(results)
+
+
+@app.command(**example("preview jobs/thermometer --out draft.pdf"))
+def preview(
+    job: JobPath,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: JOB-draft.pdf in this folder.")
+    ] = None,
+    lab: LabPath = None,
+) -> None:
+    """Make an unsigned PDF marked DRAFT; uses no number."""
+    from metroreport.workflow import rendering
+
+    with progress_bar("Computing") as progress:
+        path = rendering.preview(job, out, lab=lab, progress=progress)
+    tell(f"Draft: {path}")
+
+
+@app.command(**example("issue jobs/thermometer --out certificates"))
+def issue(
+    job: JobPath,
+    out: OutFolder = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Give a new number to a job that was issued before.")
+    ] = False,
+    lab: LabPath = None,
+) -> None:
+    """Compute, render, sign and archive a certificate."""
+    from metroreport.workflow import issuing
+
+    with progress_bar("Computing") as progress:
+        issued = issuing.issue(job, lab=lab, out=out, again=again, progress=progress)
+    mention_demonstration(lab)
+    tell(
+        f"{'Issued' if issued.new else 'Already issued as'} {issued.number}: "
+        f"{issued.copy or issued.pdf}"
+    )
+
+
+@app.command(**example("verify 2026-0001.pdf --trust signer.pem --recompute"))
+def verify(
+    pdf: Annotated[Path, typer.Argument(metavar="PDF", help="A certificate.")],
+    trust: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="CERT", help="A signing certificate or root to trust; may be repeated."
+        ),
+    ] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Run the embedded job again.")
+    ] = False,
+    online: Annotated[
+        bool,
+        typer.Option("--online", help="Ask the authorities' servers whether a key is revoked."),
+    ] = False,
+    as_json: AsJson = False,
+    lab: LabPath = None,
+) -> None:
+    """Check that a certificate is unchanged, and who signed it."""
+    from metroreport.cli import reports
+    from metroreport.workflow import verifying
+
+    with progress_bar("Recomputing") as progress:
+        found = verifying.verify(
+            pdf, trust=trust or (), lab=lab, recompute=recompute, online=online, progress=progress
+        )
+    mention_demonstration(lab)
+    if as_json:
+        print(found.to_json())
+    else:
+        reports.verification(found)
+    raise typer.Exit(0 if found.ok else FAILED)

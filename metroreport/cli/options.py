@@ -1,0 +1,50 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from metroreport.cli.terminal import remark
+
+JobPath = Annotated[
+    Path, typer.Argument(metavar="JOB", help="A .toml file, or a folder with job.toml.")
+]
+LabPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--lab",
+        metavar="FILE",
+        help="lab.toml or its folder. Default: $METROREPORT_LAB, then this folder and its parents.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+OutFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Also put NUMBER.pdf into this folder.")
+]
+
+
+def application(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def example(*lines: str) -> dict[str, Any]:
+    """The closing lines of a command's help. The mark keeps them from being rewrapped."""
+    return {"epilog": "\b\nExample:\n" + "\n".join(f"  metroreport {line}" for line in lines)}
+
+
+def mention_demonstration(given: Path | None) -> None:
+    from metroreport.workflow.laboratory import find_lab
+
+    if (lab := find_lab(given)) and lab.spec.laboratory.demonstration:
+        remark(
+            f"Using the demonstration laboratory in {lab.file.parent}; `metroreport init "
+            "DIR` makes your own."
+        )

@@ -1,0 +1,129 @@
+"""Results and verifications in words."""
+
+from typing import TYPE_CHECKING
+
+from metroreport import notation
+from metroreport.cli.terminal import table, tell
+from metroreport.results import Quantity, Results
+from metroreport.results.sources import TableRecord
+from metroreport.wording import language
+
+if TYPE_CHECKING:
+    from metroreport.workflow.verifying import Verification
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
+
+
+def results(found: Results) -> None:
+    plain = language().plain
+    for record in found.data.values():
+        tell(_understood(record))
+    tell()
+    rows = [
+        (name, each.stated, *_coverage(each), plain(each._presentation.label))
+        for name, each in found.quantities.items()
+    ]
+    table([("Quantity", "Result", "k", "dof", "p", ""), *rows])
+    if found.checks:
+        tell()
+        outcomes = [
+            (name, plain(each._label), plain(each._outcomes[not each.passed]))
+            for name, each in found.checks.items()
+        ]
+        table([("Check", "", "Outcome"), *outcomes])
+    if found.decisions:
+        tell()
+        chances = {name: each.conformance_probability for name, each in found.decisions.items()}
+        verdicts = [
+            (
+                name,
+                each.verdict,
+                each.rule,
+                "" if (p := chances[name]) is None else notation.likelihood(p),
+            )
+            for name, each in found.decisions.items()
+        ]
+        table([("Tolerance", "Verdict", "Rule", "Conformance probability"), *verdicts])
+    for warning in found.warnings:
+        tell(f"\nWarning ({warning.code}): {warning.message}")
+
+
+def _coverage(quantity: Quantity) -> tuple[str, str, str]:
+    k, dof, p = quantity.coverage_factor, quantity.dof, quantity.probability
+    return (
+        str(notation.rounded(k, -2)) if k else "",
+        f"{notation.rounded(dof, -1).normalize():f}" if dof and dof < 1e6 else "∞" if k else "",
+        f"{notation.percent(p)} %" if p else "",
+    )
+
+
+def _understood(record: TableRecord) -> str:
+    facts = [
+        f'sheet "{record.sheet}"' if record.sheet else record.encoding,
+        record.delimiter
+        and f"separated by {_DELIMITERS.get(record.delimiter, repr(record.delimiter))}",
+        f"decimal {'comma' if record.decimal == ',' else 'point'}",
+        f"header in row {record.header_row}" if record.header_row else "no header",
+        f"{record.rows_used} rows used ({record.first_row} to {record.last_row})",
+        record.excluded and f"{len(record.excluded)} excluded",
+        record.comment_rows and f"{len(record.comment_rows)} passed over as comments",
+    ]
+    return f"Read {record.file}: {', '.join(str(fact) for fact in facts if fact)}."
+
+
+def verification(found: "Verification") -> None:
+    rows = [
+        (
+            "Unchanged:",
+            "yes, the file is exactly as it was signed"
+            if found.unchanged
+            else f"NO, {found.change}",
+        )
+    ]
+    for label, each in zip(("Signed by:", "Countersigned by:"), found.signatures, strict=False):
+        clock = "time stamp" if each.time_stamped else "the signer's own clock"
+        rows.append(
+            (
+                label,
+                f"{each.signer}, {each.time:%Y-%m-%d %H:%M %z} (by {clock})"
+                if each.time
+                else each.signer,
+            )
+        )
+        rows.append(("Trusted:", "yes" if each.trusted else f"NO, {each.problem}"))
+        if not each.trusted:
+            rows.append(("", f"The key's SHA-256 fingerprint is {each.fingerprint}."))
+    if found.awaits_countersignature:
+        rows.append(("Countersigned by:", "no one; the field for a second signature is empty"))
+    if found.unchanged:
+        rows.append(("Embedded:", ", ".join(found.embedded)))
+    if again := found.recomputation:
+        share = notation.percent(again.tolerance)
+        rows.append(
+            (
+                "Reproduced:",
+                f"yes, to {share} % of each standard uncertainty" if found.reproduced else "NO",
+            )
+        )
+        rows += [("", difference) for difference in again.differences[:10]]
+        for when, software in (("then", again.software_then), ("now", again.software_now)):
+            rows.append(
+                (
+                    f"Software {when}:",
+                    ", ".join(f"{name} {version}" for name, version in software.items()),
+                )
+            )
+    elif found.unchanged:
+        rows.append(("Reproduced:", "not tried; --recompute runs the embedded job again"))
+    if found.status:
+        standing = {
+            "valid": f"{found.number} is in force",
+            "replaced": f"{found.number} has been REPLACED by {found.replaced_by}: {found.reason}",
+            "withdrawn": f"{found.number} has been WITHDRAWN: {found.reason}",
+            "unknown": "this laboratory's archive has no record of this file",
+            "unavailable": "it cannot be read, so a withdrawal would not show here",
+        }
+        rows.append(("Archive:", standing[found.status]))
+    table(rows)
+    if found.unchanged and not found.trusted:
+        tell("\nAsk the laboratory for its signing certificate, and give it with --trust FILE.")

@@ -1,0 +1,192 @@
+"""Job → Results: reads the tables, runs the method, adds Type B terms, states and decides."""
+
+import math
+import os
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+from pydantic import ConfigDict
+
+from metroreport import limits, methods
+from metroreport.errors import InputError, Problem, refusal, suggestion
+from metroreport.job.document import Document
+from metroreport.job.files import read_inside, read_job_file
+from metroreport.job.loaded import Job, assemble
+from metroreport.job.schema import DataTable, JobFile, MethodSettings
+from metroreport.methods.contract import Evaluation, Findings, Progress, Task
+from metroreport.phrases import say
+from metroreport.readings import Readings, Role, read_table
+from metroreport.results import Quantity, Results, ResultWarning
+from metroreport.results.findings import warning
+from metroreport.results.sources import TableRecord
+from metroreport.stats.distributions import Distribution
+from metroreport.stats.series import correlation
+from metroreport.uncertainty import capability, conformity, type_b
+from metroreport.uncertainty.coverage import cover, is_scatter, quantity
+from metroreport.uncertainty.estimates import Estimate
+from metroreport.version import VERSION
+
+
+def load_job(path: str | os.PathLike[str]) -> Job:
+    """Read and check a job file, or the job.toml of a folder, and the data files that it names."""
+    file, content = read_job_file(Path(path))
+    return parse_job(str(file), content, partial(read_inside, file.parent))
+
+
+def parse_job(name: str, content: bytes, read: Callable[[str], bytes]) -> Job:
+    document = Document(name, content)
+    section = document.tables.get("method")
+    kind = section.get("kind") if isinstance(section, dict) else None
+    if kind in methods.KINDS:
+        return assemble(document, job_schema(kind), read)
+    problems: list[Problem] = []
+    if isinstance(kind, str):
+        message = f'"{kind}" is not a method. {suggestion(kind, methods.KINDS)}'
+        problems += document.locate([Problem(message, "method.kind")]).problems
+    try:
+        document.validated(JobFile[_AnySettings, _AnyData])
+    except InputError as error:
+        problems += error.problems
+    raise InputError(*problems)
+
+
+class _AnySettings(MethodSettings):
+    model_config = ConfigDict(extra="ignore")
+
+
+class _AnyData(DataTable):
+    model_config = ConfigDict(extra="ignore")
+
+
+def job_schema(kind: str) -> type[JobFile[Any, Any]]:
+    """The common schema joined with the method's own."""
+    method = methods.method(kind)
+    return JobFile[method.settings, method.data]  # type: ignore[name-defined]
+
+
+def compute(job: Job | str | os.PathLike[str], *, progress: Progress | None = None) -> Results:
+    """The results of a job. `progress` is called with (done, total) during long work."""
+    job = job if isinstance(job, Job) else load_job(job)
+    try:
+        # A NaN must stop the work here, not turn up on a certificate.
+        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+            return _results(job, progress or (lambda done, total: None))
+    except InputError as error:
+        raise job._document.locate(error.problems) from None
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        message = (
+            f"the numbers are too large, too small or too degenerate to compute with ({error})"
+        )
+        raise job._document.locate([Problem(message, "method")]) from None
+
+
+@dataclass
+class _Reader:
+    job: Job
+    records: dict[str, TableRecord] = field(default_factory=dict)
+
+    def __call__(self, key: str, roles: Sequence[Role], *, aside: bool = False) -> Readings:
+        """`aside` reads a column that is none of the method's."""
+        data = self.job._spec.data
+        if data is None:
+            raise refusal(
+                'this is missing; name the readings: [data] file = "readings.csv"', "data"
+            )
+        table = dict(data.tables())[key]
+        if aside:
+            table = table.model_copy(update={"columns": {}, "units": {}})
+        readings = read_table(self.job._files[table.file], roles, table.layout(key))
+        self.records.setdefault(key, readings.record)
+        return readings
+
+
+def _results(job: Job, progress: Progress) -> Results:
+    spec, read = job._spec, _Reader(job)
+    settings = spec.method
+    rng = np.random.default_rng(settings.seed)
+    evaluation = methods.method(settings.kind).evaluate(
+        Task(settings, spec.data, read, rng, progress)
+    )
+    if len(evaluation.estimates) > limits.QUANTITIES:
+        raise refusal(f"the job has more than the limit of {limits.QUANTITIES} results", "method")
+    effects = type_b.effects(
+        spec.uncertainties, evaluation.estimates, partial(read, "data", aside=True)
+    )
+    estimates = {
+        name: type_b.widened(estimate, effects[name], rng) if name in effects else estimate
+        for name, estimate in evaluation.estimates.items()
+    }
+    quantities, stretches, raised = _stated(estimates, evaluation.estimates, settings)
+    decisions = conformity.decide(spec.tolerances, estimates, quantities, stretches)
+    correlations = _correlations(evaluation, effects)
+    if (
+        unread := [key for key, _ in spec.data.tables() if key not in read.records]
+        if spec.data
+        else []
+    ):
+        raise refusal("nothing in this job uses this table; use it or remove it", unread[0])
+    return Results(
+        method=settings.kind,
+        quantities=quantities,
+        correlations=correlations,
+        checks=evaluation.checks,
+        decisions=decisions,
+        warnings=(*evaluation.warnings, *raised),
+        budgets={name: each.budget for name, each in estimates.items() if each.budget},
+        details=evaluation.details,
+        data=read.records,
+        seed=settings.seed,
+        software={
+            "metroreport": VERSION,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "scipy": scipy.__version__,
+        },
+        _exhibits=evaluation.present(Findings(estimates, quantities, decisions, correlations)),
+    )
+
+
+def _stated(
+    estimates: Mapping[str, Estimate], original: Mapping[str, Estimate], settings: MethodSettings
+) -> tuple[dict[str, Quantity], dict[str, float], list[ResultWarning]]:
+    """The quantities; and for those raised to a capability, by how much, with a warning."""
+    floors = capability.floors(settings.cmc, estimates)
+    quantities, stretches = {}, {}
+    for name, estimate in estimates.items():
+        coverage = None
+        if isinstance(known := estimate.distribution, Distribution):
+            scatter = is_scatter(original[name])
+            coverage = cover(known, settings, scatter=scatter)
+            if not np.isfinite([known.u or 0, *coverage.interval]).all():
+                raise OverflowError(name)
+            if coverage.half_width < floors.get(name, 0):
+                stretches[name] = (
+                    floors[name] / coverage.half_width if coverage.half_width else math.inf
+                )
+                coverage = capability.raised(
+                    coverage, known.value, floors[name], 0 if scatter else -math.inf
+                )
+        quantities[name] = quantity(estimate, coverage)
+    raised = [warning("cmc", say("warning.cmc"), tuple(stretches))] if stretches else []
+    return quantities, stretches, raised
+
+
+def _correlations(
+    evaluation: Evaluation, effects: Mapping[str, Sequence[type_b.Effect]]
+) -> dict[str, dict[str, float]]:
+    found: dict[str, dict[str, float]] = {}
+    for names, covariance in evaluation.covariances:
+        matrix = correlation(covariance + type_b.covariance(names, effects))
+        known = [index for index, variance in enumerate(np.diag(matrix)) if variance]
+        for row in known if len(known) > 1 else ():
+            others = {
+                names[column]: float(matrix[row, column]) for column in known if column != row
+            }
+            found.setdefault(names[row], {}).update(others)
+    return found

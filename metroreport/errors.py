@@ -1,0 +1,57 @@
+"""The two ways to fail: the input is wrong, or the surroundings are."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing that is wrong, and where. Whatever is unknown of the place is None."""
+
+    message: str
+    key: str | None = None
+    """A dotted path into the TOML file, such as ``method.terms[2]``. Lists count from 1."""
+    file: str | None = None
+    line: int | None = None
+    place: str | None = None
+    """A row, column or cell of a data file."""
+
+    def __str__(self) -> str:
+        line = f"line {self.line}" if self.line else None
+        where = ", ".join(part for part in (self.file, line, self.place, self.key) if part)
+        return f"{where}: {self.message}" if where else self.message
+
+
+class MetroreportError(Exception):
+    """Base of every error that metroreport raises on purpose."""
+
+
+class InputError(MetroreportError):
+    """A job, data or lab file must be changed. Holds all the problems that were found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class ResourceError(MetroreportError):
+    """The input may be right, but a disk, key, library or server failed."""
+
+
+def refusal(message: str, key: str | None = None, file: str | None = None) -> InputError:
+    """An error with one problem. With a key and no file, the job file is meant."""
+    return InputError(Problem(message, key, file))
+
+
+def suggestion(found: str, known: Iterable[str]) -> str:
+    """The nearest known name, or else the choices, as the end of a message."""
+    names = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(found.casefold(), names, n=1, cutoff=0.7):
+        return f'Did you mean "{names[nearest[0]]}"?'
+    choices = list(names.values())
+    more = ", …" if len(choices) > 30 else ""
+    return f"Known here: {', '.join(choices[:30])}{more}." if choices else "None is known here."

@@ -1,0 +1,52 @@
+"""Values and exact first derivatives of a formula, for numbers or arrays.
+
+Where a formula is undefined the result is NaN or infinite; the caller must look.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from metroreport.formula.functions import FUNCTIONS, OPERATORS
+from metroreport.formula.syntax import Name, Node, Number
+
+CONSTANTS = {"pi": np.pi, "π": np.pi}
+_OPERATIONS = FUNCTIONS | OPERATORS
+
+Derivatives = Mapping[str, Any]
+
+
+def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    return gradient(node, values, {})[0]
+
+
+def gradient(
+    node: Node, values: Mapping[str, Any], seeds: Mapping[str, Derivatives]
+) -> tuple[Any, Derivatives]:
+    """The value, and its derivatives by the chain rule from those of the names in `seeds`."""
+    with np.errstate(all="ignore"):
+        return _forward(node, values, seeds)
+
+
+def _forward(
+    node: Node, values: Mapping[str, Any], seeds: Mapping[str, Derivatives]
+) -> tuple[Any, Derivatives]:
+    if isinstance(node, Number):
+        return np.float64(node.value), {}
+    if isinstance(node, Name):
+        value = values[node.name] if node.name in values else CONSTANTS[node.name]
+        return np.asarray(value, dtype=float), seeds.get(node.name, {})
+    operation = _OPERATIONS[node.operation]
+    arguments, inner = zip(*(_forward(each, values, seeds) for each in node.arguments), strict=True)
+    derivatives: dict[str, Any] = {}
+    for partial, of_argument in zip(operation.derivatives, inner, strict=True):
+        slope = partial(*arguments) if of_argument else 0.0
+        for name, derivative in of_argument.items():
+            derivatives[name] = derivatives.get(name, 0.0) + slope * derivative
+    value = operation.value(*arguments)
+    if node.operation in ("/", "^", "exp", "atan", "atan2", "tanh", "min", "max"):
+        # These can turn an infinite argument back into a number, and hide that it was undefined.
+        for argument in arguments:
+            value = value + 0 * argument
+    return value, derivatives

@@ -1,0 +1,72 @@
+"""A formula as it is printed: italic symbols, subscripts, Greek letters, true signs."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from metroreport.formula.syntax import Apply, Name, Node, Number
+from metroreport.notation import times
+
+_GREEK = re.compile(
+    "(?i)alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma"
+    "|tau|phi|chi|psi|omega"
+)
+_BINDING = {"+": 1, "-": 1, "negative": 2, "*": 3, "/": 3, "^": 4}
+_SIGNS = {"+": " + ", "-": " − ", "*": "\u2009·\u2009", "/": "/"}
+
+
+def symbol(name: str) -> str:
+    """Markup for a name: rho_a is an italic ρ with a subscript a; a whole word stays upright."""
+    found = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))?", name)
+    if not found or (len(found[1]) > 2 and not _GREEK.fullmatch(found[1])):
+        return name
+    index = found[2] or found[3]
+    return f"*{_letter(found[1])}*" + (f"~{_letter(index)}~" if index else "")
+
+
+def _letter(word: str) -> str:
+    if not _GREEK.fullmatch(word) or not word[1:].islower():
+        return word
+    case = "CAPITAL" if word[0].isupper() else "SMALL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {word.upper().replace('LAMBDA', 'LAMDA')}")
+
+
+def typeset(node: Node, symbols: Mapping[str, str] | None = None, *, factor: bool = False) -> str:
+    """Markup for a formula; `symbols` overrules that of some names. A factor gets brackets."""
+    return _bracketed(node, symbols or {}, 3 if factor else 0, flat=False)
+
+
+def _bracketed(node: Node, symbols: Mapping[str, str], binding: int, flat: bool) -> str:
+    text = _typeset(node, symbols, flat)
+    if isinstance(node, Apply):
+        return f"({text})" if _BINDING.get(node.operation, 5) < binding else text
+    return f"({text})" if "×" in text and binding > 3 else text
+
+
+def _typeset(node: Node, symbols: Mapping[str, str], flat: bool) -> str:
+    """`flat` is set within a superscript, which cannot hold another."""
+    if isinstance(node, Number):
+        mantissa, _, power = node.text.lower().partition("e")
+        return re.sub(r"^\.", "0.", mantissa).rstrip(".") + times(int(power or 0))
+    if isinstance(node, Name):
+        if node.name in symbols:
+            return symbols[node.name]
+        return symbol(node.name).replace("~", "") if flat else symbol(node.name)
+    first, last = node.arguments[0], node.arguments[-1]
+    binding = _BINDING.get(node.operation, 0)
+    if node.operation == "negative":
+        return "−" + _bracketed(first, symbols, 3, flat)
+    if node.operation == "^":
+        base = _bracketed(first, symbols, 5, flat)
+        if flat:
+            return f"{base}\\^{_bracketed(last, symbols, 5, flat)}"
+        return f"{base}^{_typeset(last, symbols, flat=True)}^"
+    if binding:
+        # a/b·c is ambiguous on paper, and so is a + −b.
+        quotient = isinstance(first, Apply) and first.operation == "/" and binding == 3
+        left = _bracketed(first, symbols, 4 if quotient else binding, flat)
+        return left + _SIGNS[node.operation] + _bracketed(last, symbols, max(binding + 1, 3), flat)
+    if node.operation == "sqrt" and isinstance(first, Name):
+        return "√" + _typeset(first, symbols, flat)
+    arguments = "; ".join(_typeset(each, symbols, flat) for each in node.arguments)
+    return f"{'√' if node.operation == 'sqrt' else node.operation}({arguments})"

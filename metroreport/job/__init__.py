@@ -1,0 +1,1 @@
+"""Job and lab files: their schemas, and errors in the user's words."""

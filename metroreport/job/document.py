@@ -1,0 +1,169 @@
+"""A TOML file as a user typed it: parsed, checked against a schema, and pointed into by line."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from metroreport import limits
+from metroreport.errors import InputError, Problem, suggestion
+from metroreport.job.fields import described
+from metroreport.text import decode
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_STRING = r'"(?!")[^"\n]*"'
+_HINTS = (
+    (r"=\s*\d\d?[./-]\d\d?[./-]\d{2,4}\b", "write a date as year-month-day, such as 2026-12-14"),
+    (r"=\s*[-+]?\d+,\d", "write a number with a decimal point, not a comma"),
+    ("[“”„‘’«»]", 'use plain quotation marks ("), not typographic ones'),
+    (r'"[^"]*\\', "in a text with backslashes, use single quotation marks: 'a\\b'"),
+    (r"=\s*(?:True|False|TRUE|FALSE|yes|no)\b", "write true or false, in small letters"),
+    (r"[=\[,]\s*[-+]?\.\d", "write a zero before the decimal point"),
+    (r"=\s*[-+]?[\d.]+\s*[^\d\s#.,\]}]", 'put a number with its unit in quotation marks: "5 mK"'),
+    (r"=\s*[^\W\d]", "put text in quotation marks"),
+    (
+        r"^[^=\"#]*[^\x00-\x7f][^=]*=|^\s*\w+ \w[^=]*=",
+        "put a key with spaces or accents in quotation marks",
+    ),
+)
+_EXPECTED = {
+    "bool_type": "write true or false",
+    "list_type": "write a list in square brackets",
+    "tuple_type": "write a list in square brackets",
+    "dict_type": "write a table, such as { name = … }",
+    "model_type": "write a table of keys",
+    "greater_than": "it must be more than {gt}",
+    "greater_than_equal": "it must be at least {ge}",
+    "less_than": "it must be less than {lt}",
+    "less_than_equal": "it must be at most {le}",
+    "too_short": "give at least {min_length}",
+    "too_long": "give at most {max_length}",
+    "literal_error": "write {expected}",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    """The file, as messages call it."""
+    content: bytes
+    path_keys: tuple[str, ...] = ("file",)
+
+    @cached_property
+    def text(self) -> str:
+        if len(self.content) > limits.JOB_BYTES:
+            raise self._refusal(
+                f"it is larger than the limit of {limits.JOB_BYTES // limits.MB} MB"
+            )
+        try:
+            return decode(self.content)[0]
+        except ValueError as error:
+            raise self._refusal(f"{error}; save it as plain text") from None
+
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        # In "data\readings.csv" the backslash parts folders; TOML would read \r as a line end.
+        value = rf"(?:{_STRING}|\[[^\]]*\])"
+        paths = rf"(?m)(?:^|[{{,.])[ \t]*(?:{'|'.join(self.path_keys)})[ \t]*=[ \t]*{value}"
+        text = re.sub(
+            paths, lambda found: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", found[0]), self.text
+        )
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise self._syntax_error(str(error)) from None
+        except (RecursionError, ValueError):
+            raise self._refusal("a value is nested too deeply or has too many digits") from None
+
+    def _refusal(self, message: str, line: int | None = None) -> InputError:
+        return InputError(Problem(message, file=self.name, line=line))
+
+    def _syntax_error(self, report: str) -> InputError:
+        lines = self.text.rstrip("\n").split("\n")
+        found = re.search(r"line (\d+)", report)
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        line = lines[number - 1].strip()
+        cause = report.rpartition(" (at ")[0]
+        if re.search("overwrite|twice", cause):
+            hint = "this key or table is given twice"
+        else:
+            hints = (hint for pattern, hint in _HINTS if re.search(pattern, line))
+            hint = next(hints, cause[:1].lower() + cause[1:])
+        return self._refusal(f"this is not valid TOML; {hint}\n    {line[:200]}", number)
+
+    def validated(self, schema: type[Model]) -> Model:
+        """The file as a model; every problem comes at once."""
+        try:
+            return schema.model_validate(self.tables)
+        except ValidationError as error:
+            raise self.locate(_problem(schema, each) for each in error.errors()) from None
+
+    def locate(self, problems: Iterable[Problem]) -> InputError:
+        """Add this file, and the line of its key, to each problem that names no file."""
+        return InputError(
+            *(
+                problem
+                if problem.file
+                else replace(problem, file=self.name, line=self.line_of(problem.key or ""))
+                for problem in problems
+            )
+        )
+
+    def line_of(self, key: str) -> int | None:
+        """The line of a key, or else of the nearest table around it."""
+        ends = [len(key), *(found.start() for found in re.finditer(r"[.\[]", key))]
+        return next(
+            (self._lines[key[:end]] for end in sorted(ends)[::-1] if key[:end] in self._lines), None
+        )
+
+    @cached_property
+    def _lines(self) -> dict[str, int]:
+        lines: dict[str, int] = {}
+        counts: dict[str, int] = {}
+        table = ""
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if found := re.match(r"\s*(\[\[?)([\w.\" -]+)\]\]?\s*(#|$)", line):
+                table = re.sub(r'["\s]', "", found[2])
+                if found[1] == "[[":
+                    counts[table] = counts.get(table, 0) + 1
+                    table += f"[{counts[table]}]"
+                lines.setdefault(table, number)
+            elif found := re.match(r'\s*([\w.-]+|"[^"]*")\s*=', line):
+                lines.setdefault(f"{table}.{found[1].strip(chr(34))}".lstrip("."), number)
+        return lines
+
+
+def _problem(schema: type[BaseModel], error: ErrorDetails) -> Problem:
+    path, kind = error["loc"], error["type"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
+    if kind == "extra_forbidden":
+        message = f"this key is not known. {suggestion(str(path[-1]), _keys(schema, path[:-1]))}"
+    elif kind == "missing":
+        message = "this is missing" + "; start the file with format = 1" * (path == ("format",))
+    elif kind == "value_error":
+        message = str(error["ctx"]["error"])
+    else:
+        expected = _EXPECTED.get(kind, "it cannot be used here").format(**error.get("ctx", {}))
+        message = f"found {described(error['input'])}; {expected.replace(chr(39), chr(34))}"
+    return Problem(message, key.lstrip(".") or None)
+
+
+def _keys(schema: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    """The keys that the table at this path may have."""
+    for part in path:
+        if field := schema.model_fields.get(str(part)):
+            schema = model_within(field.annotation) or schema
+    return list(schema.model_fields)
+
+
+def model_within(annotation: Any) -> type[BaseModel] | None:
+    """The model in an annotation such as `list[Model] | None`."""
+    if isinstance(annotation, type) and not get_args(annotation):
+        return annotation if issubclass(annotation, BaseModel) else None
+    return next(filter(None, map(model_within, get_args(annotation))), None)

@@ -1,0 +1,148 @@
+"""The kinds of value in job and lab files. Each validator's message is written for the user."""
+
+import math
+import re
+from datetime import date, datetime
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
+
+from metroreport import limits
+from metroreport.units import Measure, Unit, measure, unit
+
+Item = TypeVar("Item")
+
+
+class Section(BaseModel):
+    """A table of a TOML file. The text under each key is what editors show as its help."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        defer_build=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+    )
+
+
+def described(value: object) -> str:
+    """A value as it stands in the file."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return f'"{value[:60]}"'
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    return str(value)[:60]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, int | date) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str):
+        raise ValueError(f"found {described(value)}; write text in quotation marks")
+    if len(value) > limits.TEXT_CHARACTERS:
+        raise ValueError(
+            f"the text is longer than the limit of {limits.TEXT_CHARACTERS} characters"
+        )
+    if not value.strip():
+        raise ValueError("the text is empty; fill it in, or leave the key out")
+    return value.strip()
+
+
+def _lines(value: object) -> str:
+    return _text("\n".join(map(_text, value)) if isinstance(value, list) else value)
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"found {described(value)}; write a number, without quotation marks")
+    if not abs(value) < 1e100:
+        raise ValueError(f"found {described(value)}; write a finite number, below 1e100")
+    return float(value)
+
+
+def to_whole(value: object) -> int:
+    if not _number(value).is_integer():
+        raise ValueError(f"found {value}; write a whole number")
+    return value if isinstance(value, int) else int(_number(value))
+
+
+def to_measure(value: object) -> Measure:
+    found = measure(value) if isinstance(value, str) else Measure(_number(value))
+    _number(found.number)
+    return found
+
+
+def _size(value: object) -> Measure:
+    if (found := to_measure(value)).number < 0:
+        raise ValueError(f"found {described(value)}; it cannot be negative")
+    return found
+
+
+def _dof(value: object) -> float:
+    if value in (math.inf, "inf", "∞"):
+        return math.inf
+    if _number(value) < 1:
+        raise ValueError(f"found {value}; degrees of freedom are at least 1")
+    return _number(value)
+
+
+def _unit(value: object) -> Unit:
+    return unit(value if value == "" else _text(value))
+
+
+def _date(value: object) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    text = value.strip() if isinstance(value, str) else ""
+    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text):
+        year, month, day = map(int, found.groups())
+    elif found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})", text):
+        day, month, year = int(found[1]), int(found[3]), int(found[4])
+        # With points the day always comes first; with slashes it depends on the country.
+        if found[2] != "." and month > 12:
+            day, month = month, day
+        elif found[2] != "." and day <= 12 and day != month:
+            raise ValueError(
+                f'in "{text}" day and month could be either way round; write '
+                f"{year}-{month:02}-{day:02} or {year}-{day:02}-{month:02} (year-month-day)"
+            )
+    else:
+        raise ValueError(f"found {described(value)}; write a date as year-month-day: 2026-03-14")
+    try:
+        return date(year, month, day)
+    except ValueError:
+        raise ValueError(f'there is no day "{text}" in the calendar') from None
+
+
+def _format(value: object) -> int:
+    if to_whole(value) != 1:
+        newer = "; a newer metroreport may read it" if to_whole(value) > 1 else ""
+        raise ValueError(f"this release reads format 1, not {value}{newer}")
+    return 1
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def form(*types: str, **schema: Any) -> WithJsonSchema:
+    """How a value with a validator of its own appears in JSON Schema."""
+    return WithJsonSchema({"type": list(types) if len(types) > 1 else types[0], **schema})
+
+
+Text = Annotated[str, PlainValidator(_text), form("string", "integer")]
+Lines = Annotated[str, PlainValidator(_lines), form("string", "array", items={"type": "string"})]
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(to_whole)]
+Flag = Annotated[bool, Field(strict=True)]
+Date = Annotated[date, PlainValidator(_date), form("string")]
+Dof = Annotated[float, PlainValidator(_dof), form("number", minimum=1)]
+Format = Annotated[int, PlainValidator(_format), form("integer", const=1)]
+UnitName = Annotated[Unit, PlainValidator(_unit), form("string")]
+Value = Annotated[Measure, PlainValidator(to_measure), form("number", "string")]
+"""A string with a unit, or a bare number in the unit of what it belongs to."""
+Size = Annotated[Measure, PlainValidator(_size), form("number", "string")]
+Several = Annotated[list[Item], BeforeValidator(_listed)]
+"""A list, for which a single item may stand."""

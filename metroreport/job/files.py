@@ -1,0 +1,81 @@
+"""Reading what a job names. A job may come from anyone, so it stays inside its own folder."""
+
+import os
+import posixpath
+import re
+import stat
+from pathlib import Path
+
+from metroreport import limits
+from metroreport.errors import refusal, suggestion
+
+JOB_FILE = "job.toml"
+RESULTS_FILE = "results.json"
+DCC_FILE = "dcc.xml"
+
+
+def relative_name(name: str) -> str:
+    """The one spelling of a data file's path. Raises ValueError if it leaves the folder."""
+    path = posixpath.normpath(name.replace("\\", "/"))
+    if path.startswith("/") or path.split("/")[0] == ".." or re.match(r"[A-Za-z]:|\w+:/", path):
+        raise ValueError(
+            f'"{name}" lies outside the job\'s folder; copy the file there and give its name alone'
+        )
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", path) or len(path.encode()) > 200:
+        raise ValueError("a file's name must be short and hold no control characters")
+    if path.casefold() in (JOB_FILE, RESULTS_FILE, DCC_FILE):
+        raise ValueError(f'the certificate embeds a "{path}" of its own; rename the data file')
+    return path
+
+
+def read_regular(path: Path, limit: int) -> bytes:
+    """The bytes of an ordinary file. Raises ValueError with a message for the user."""
+    try:
+        # Opening a device can act on it; without O_NONBLOCK a pipe put there since would hang.
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise ValueError("it is a folder, device or pipe, not an ordinary file")
+        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
+        with os.fdopen(os.open(path, flags), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > limit:
+                raise ValueError(f"it is larger than the limit of {limit // limits.MB} MB")
+            return file.read(size)
+    except FileNotFoundError:
+        raise ValueError("there is no such file") from None
+    except OSError as error:
+        raise ValueError(f"it cannot be read: {error.strerror}") from None
+
+
+def read_inside(folder: Path, name: str) -> bytes:
+    root = Path(os.path.realpath(folder))
+    path = Path(os.path.realpath(root / name))
+    if not path.is_relative_to(root):
+        raise ValueError(f'"{name}" is a link to a place outside the job\'s folder')
+    try:
+        return read_regular(path, limits.FILE_BYTES)
+    except ValueError as error:
+        missing = (
+            not os.path.lexists(path) and os.access(path.parent, os.R_OK) and path.parent.is_dir()
+        )
+        hint = (
+            f". {suggestion(path.name, sorted(each.name for each in path.parent.iterdir()))}"
+            if missing
+            else ""
+        )
+        raise ValueError(f'"{name}": {error}{hint}') from None
+
+
+def read_job_file(place: Path) -> tuple[Path, bytes]:
+    """JOB is a .toml file, or a folder that holds job.toml."""
+    path = place / JOB_FILE if os.path.isdir(place) else place
+    try:
+        if path is not place:
+            return path, read_inside(place, JOB_FILE)
+        return path, read_regular(path, limits.JOB_BYTES)
+    except ValueError as error:
+        raise refusal(str(error), file=str(place)) from None
+
+
+def embedded_name(name: str) -> str:
+    """An attachment has no folder, so the slash of a path is spelled as in a URL."""
+    return name.replace("%2", "%252").replace("/", "%2F")

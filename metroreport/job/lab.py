@@ -1,0 +1,211 @@
+"""lab.toml: what belongs to the laboratory. Unlike a job, it is trusted."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from metroreport import limits
+from metroreport.errors import InputError, Problem, refusal
+from metroreport.job.document import Document
+from metroreport.job.fields import Flag, Format, Lines, Number, Section, Several, Text
+from metroreport.job.files import read_regular
+from metroreport.job.schema import LanguageCode
+
+LAB_FILE = "lab.toml"
+_PATH_KEYS = (
+    "logo",
+    "key",
+    "certificate",
+    "chain",
+    "trust",
+    "folder",
+    "template",
+    "css",
+    "fonts",
+    "module",
+)
+
+
+def _numbering(pattern: str) -> str:
+    sequence = r"\{sequence(?::0?\d?d?)?\}"
+    rest = re.sub(rf"{sequence}|\{{(?:year|month)\}}", "0", pattern)
+    if len(re.findall(sequence, pattern)) != 1 or not re.fullmatch(
+        r"[A-Za-z0-9]([-./ \w]{0,40}\w)?", rest, re.ASCII
+    ):
+        raise ValueError(
+            f'found "{pattern}"; write {{sequence}} once, as in "K-{{year}}-{{sequence:04}}", with '
+            "{year}, {month}, letters, digits and - _ . / around it"
+        )
+    if "{month}" in pattern and "{year}" not in pattern:
+        raise ValueError("{month} needs {year} too, or the numbers would come round again")
+    return pattern
+
+
+def _colour(text: str) -> str:
+    if not re.fullmatch(r"#[0-9A-Fa-f]{6}", text):
+        raise ValueError(f'found "{text}"; write a colour as "#16477a"')
+    return text
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/]+\S*", text):
+        raise ValueError(f'found "{text}"; write an address that starts with https:// or http://')
+    return text
+
+
+class Laboratory(Section):
+    """Who issues the certificates."""
+
+    name: Text
+    """The laboratory's name."""
+    address: Lines
+    """A text or a list of lines."""
+    accreditation: Lines | None = None
+    """The laboratory's own statement, printed on page 1 as it is."""
+    logo: Text | None = None
+    """A PNG, JPEG or SVG file."""
+    demonstration: Flag = False
+    """Marks every page as a demonstration."""
+
+
+class Token(Section):
+    """A key on a smart card or hardware module (PKCS#11)."""
+
+    module: Text
+    """The maker's library: a .so, .dylib or .dll file."""
+    label: Text
+    """The token's label."""
+    key_label: Text
+    """The label of the private key."""
+    certificate_label: Text | None = None
+    """The label of its certificate, if that is another."""
+
+
+class Signer(Section):
+    """A person who signs, and their key."""
+
+    name: Text | None = None
+    """Printed as the one who authorised; by default the name in the key's certificate."""
+    role: Text | None = None
+    """Their function, such as "Head of the laboratory"."""
+    key: Text | None = None
+    """A PKCS#12 (.p12, .pfx) or PEM file."""
+    certificate: Text | None = None
+    """The key's certificate, unless the key file or token holds it."""
+    chain: Several[Text] = Field(default_factory=list)
+    """Certificates of intermediate authorities, to embed."""
+    token: Token | None = None
+    passphrase_variable: Text = "METROREPORT_PASSPHRASE"
+    """The environment variable with the passphrase or PIN; if it is not set, you are asked."""
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if (self.key is None) == (self.token is None):
+            raise ValueError("give either key or token")
+        return self
+
+
+class Signing(Section):
+    """Trust and time stamps."""
+
+    trust: Several[Text] = Field(default_factory=list)
+    """Certificates that `verify` trusts: the signers' own or their roots, old ones too."""
+    time_stamp_server: Annotated[Text, AfterValidator(_address)] | None = None
+    """An RFC 3161 server (PAdES B-T). If it fails, nothing is issued."""
+    long_term: Flag = False
+    """Also embed revocation data under a document time stamp (PAdES B-LTA)."""
+    timeout: Annotated[Number, Field(gt=0, le=600)] = 15
+    """Seconds to wait for a server."""
+
+    @model_validator(mode="after")
+    def _has_server(self) -> Self:
+        if self.long_term and not self.time_stamp_server:
+            raise ValueError("long_term needs a time_stamp_server")
+        return self
+
+
+class ArchiveSettings(Section):
+    """Where records are kept, and how they are numbered."""
+
+    folder: Text = "archive"
+    """The archive's folder."""
+    numbering: Annotated[Text, AfterValidator(_numbering)] = "{year}-{sequence:04}"
+    """The pattern of numbers. The sequence starts at 1 whenever the rest of it changes."""
+
+
+class Appearance(Section):
+    """How certificates look."""
+
+    language: LanguageCode = "en"
+    """The language of jobs that name none."""
+    paper: Literal["A4", "Letter"] = "A4"
+    """The paper size."""
+    accent: Annotated[Text, AfterValidator(_colour)] = "#16477a"
+    """The one colour besides black and grey."""
+    template: Text | None = None
+    """A Jinja file that overrides blocks of the certificate."""
+    css: Text | None = None
+    """A style sheet that is added to the built-in one."""
+    fonts: Several[Text] = Field(default_factory=list)
+    """Font files for scripts that the built-in fonts lack, such as Chinese."""
+
+
+class Texts(Section):
+    """Fixed texts of one language."""
+
+    notice: Lines | None = None
+    """On page 1, in place of the sentence about reproducing the certificate."""
+    traceability: Lines | None = None
+    """Under the table of standards."""
+    closing: Lines | None = None
+    """Before the end mark."""
+    footer: Annotated[Text, Field(max_length=160)] | None = None
+    """One line at the foot of every page, in place of the laboratory's name."""
+
+
+class LabFile(Section):
+    """A laboratory. Paths start from the folder of this file."""
+
+    format: Format
+    """The version of this file's format: 1."""
+    laboratory: Laboratory
+    signer: Signer
+    countersigner: Signer | None = None
+    signing: Signing = Field(default_factory=lambda: Signing())
+    archive: ArchiveSettings = Field(default_factory=lambda: ArchiveSettings())
+    appearance: Appearance = Field(default_factory=lambda: Appearance())
+    texts: dict[LanguageCode, Texts] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Lab:
+    file: Path
+    spec: LabFile
+    document: Document
+
+    def path(self, name: str) -> Path:
+        return self.file.parent / os.path.expanduser(name.replace("\\", "/"))
+
+    def read(self, name: str, key: str) -> bytes:
+        try:
+            return read_regular(self.path(name), limits.FILE_BYTES)
+        except ValueError as error:
+            raise self.refusal(f'"{name}": {error}', key) from None
+
+    def refusal(self, message: str, key: str) -> InputError:
+        return self.document.locate([Problem(message, key)])
+
+
+def load_lab(place: Path) -> Lab:
+    file = place / LAB_FILE if os.path.isdir(place) else place
+    try:
+        document = Document(str(file), read_regular(file, limits.JOB_BYTES), _PATH_KEYS)
+    except ValueError as error:
+        raise refusal(
+            f"{error}; `metroreport init DIR` makes a laboratory", file=str(file)
+        ) from None
+    return Lab(file.absolute(), document.validated(LabFile), document)

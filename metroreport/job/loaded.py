@@ -1,0 +1,73 @@
+"""A job together with the bytes of every file that it names."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+from metroreport.errors import Problem
+from metroreport.job.document import Document
+from metroreport.job.files import JOB_FILE
+from metroreport.job.schema import AnyJobFile, JobFile
+
+
+@dataclass(frozen=True)
+class Job:
+    """A checked job, from `load_job`.
+
+    Its files are read once, so what is computed, embedded and archived are the same bytes.
+    """
+
+    name: str
+    """The path of the job file, as it was given."""
+    _document: Document = field(repr=False)
+    _spec: AnyJobFile = field(repr=False)
+    _files: Mapping[str, bytes] = field(repr=False)
+
+
+def assemble(
+    document: Document, schema: type[JobFile[Any, Any]], read: Callable[[str], bytes]
+) -> Job:
+    """`read` gives the bytes of a data file, or raises ValueError with a message."""
+    spec = document.validated(schema)
+    files: dict[str, bytes] = {}
+    problems = []
+    for key, table in spec.data.tables() if spec.data else ():
+        try:
+            if table.file not in files:
+                files[table.file] = read(table.file)
+        except ValueError as error:
+            problems.append(Problem(str(error), f"{key}.file"))
+    if problems:
+        raise document.locate(problems)
+    return Job(document.name, document, spec, files)
+
+
+def sources(job: Job) -> dict[str, bytes]:
+    """The job file and its data files, by their names within the job's folder."""
+    return {JOB_FILE: job._document.content, **job._files}
+
+
+def lacking(job: Job, today: date) -> list[Problem]:
+    """All that a certificate must state (ISO/IEC 17025, 7.8) and the job does not."""
+    spec = job._spec
+    needed = {
+        "instrument.serial": (spec.instrument.serial, "the mark that identifies the instrument"),
+        "certificate.calibrated": (spec.certificate.calibrated, "the date of calibration"),
+        "certificate.operator": (spec.certificate.operator, "who made the measurements"),
+        "customer.name": (spec.customer.name, "the customer's name"),
+        "customer.address": (spec.customer.address, "the customer's address"),
+        "conditions": (spec.conditions, 'the conditions, such as Temperature = "20.1 °C"'),
+        "standards": (spec.standards, "the [[standards]] used, with name, id and certificate"),
+    }
+    for number, standard in enumerate(spec.standards, 1):
+        needed[f"standards[{number}].certificate"] = standard.certificate, "what makes it traceable"
+    problems = [
+        Problem(f"this is missing; a certificate must state {what}", key)
+        for key, (value, what) in needed.items()
+        if not value
+    ]
+    # A day's grace, for a job written in another time zone.
+    if (calibrated := spec.certificate.calibrated) and calibrated > today + timedelta(days=1):
+        problems.append(Problem(f"{calibrated} lies in the future", "certificate.calibrated"))
+    return problems

@@ -1,0 +1,213 @@
+"""The job file, as far as it is the same for every method."""
+
+from collections.abc import Iterator
+from typing import Annotated, Generic, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from metroreport.job.fields import (
+    Date,
+    Flag,
+    Format,
+    Lines,
+    Number,
+    Section,
+    Text,
+    UnitName,
+    Whole,
+    form,
+    to_whole,
+)
+from metroreport.job.files import relative_name
+from metroreport.job.uncertain import Capability, Tolerance, TypeBTerm
+from metroreport.readings import Layout
+from metroreport.results.sources import Exclusion
+from metroreport.wording import languages
+
+_DELIMITERS = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "spaces": " ",
+    "comma": ",",
+    "semicolon": ";",
+}
+
+
+def _delimiter(value: object) -> object:
+    return _DELIMITERS.get(value, value) if isinstance(value, str) else value
+
+
+def _name_or_number(value: object) -> str | int:
+    if isinstance(value, str) and value.strip():
+        return value
+    if isinstance(value, str | list | dict) or to_whole(value) < 1:
+        raise ValueError("give a name in quotation marks, or a number that counts from 1")
+    return to_whole(value)
+
+
+def _language(value: str) -> str:
+    codes = value.lower().replace(" ", "").split("+")
+    if len(codes) > 2 or len(set(codes)) < len(codes) or not set(codes) <= set(languages()):
+        known = ", ".join(f'"{code}"' for code in languages())
+        raise ValueError(f'found "{value}"; write one of {known}, or two as in "de+en"')
+    return "+".join(codes)
+
+
+NameOrNumber = Annotated[str | int, PlainValidator(_name_or_number), form("string", "integer")]
+LanguageCode = Annotated[Text, AfterValidator(_language)]
+
+
+class Instrument(Section):
+    """The item that was calibrated."""
+
+    name: Text
+    """What it is."""
+    manufacturer: Text | None = None
+    """Who made it."""
+    model: Text | None = None
+    """The maker's type."""
+    serial: Text | None = None
+    """The serial number or other mark that identifies it. Needed to issue."""
+    condition: Text | None = None
+    """Its state on receipt."""
+
+
+class ExcludedRow(Section):
+    """A row that is left out. The certificate reports it."""
+
+    row: Annotated[Whole, Field(ge=1)]
+    """The number that an editor or spreadsheet shows."""
+    reason: Text
+    """Why it is left out."""
+
+
+class DataTable(Section):
+    """A file of readings. Only `file` is needed; the other keys overrule detection."""
+
+    file: Annotated[Text, AfterValidator(relative_name)]
+    """A text table or workbook inside the job's folder."""
+    unit: UnitName | None = None
+    """The unit of all measured columns."""
+    units: dict[str, UnitName] = Field(default_factory=dict)
+    """The units of single columns, by role."""
+    columns: dict[str, NameOrNumber] = Field(default_factory=dict)
+    """For each role its header, or its number from 1. By default the header is the role."""
+    encoding: Text | None = None
+    """Such as "utf-8", "cp1252" or "cp1251"."""
+    delimiter: Annotated[Literal[",", ";", "\t", " ", "|"], BeforeValidator(_delimiter)] | None = (
+        None
+    )
+    """What separates the cells; " " stands for any run of spaces."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal sign. The other sign may then group thousands."""
+    sheet: NameOrNumber | None = None
+    """The sheet of a workbook, by name or by number from 1."""
+    header_row: Annotated[Whole, Field(ge=0, le=1_000_000)] | None = None
+    """The row that names the columns; 0 if there is none."""
+    exclude: list[ExcludedRow] = Field(default_factory=list)
+    """Rows to leave out, each with its reason."""
+
+    def tables(self) -> Iterator[tuple[str, "DataTable"]]:
+        """This table and the further ones of its method, with their keys."""
+        yield "data", self
+        for name in type(self).model_fields:
+            if isinstance(table := getattr(self, name), DataTable):
+                yield f"data.{name}", table
+
+    def layout(self, key: str) -> Layout:
+        stated = {name: getattr(self, name) for name in DataTable.model_fields}
+        stated["exclude"] = [Exclusion(each.row, each.reason) for each in self.exclude]
+        return Layout(key=key, **stated)
+
+
+class MethodSettings(Section):
+    """The keys that every method has."""
+
+    kind: str
+    """The method of evaluation."""
+    probability: Annotated[Number, Field(ge=0.5, lt=1, le=0.999999)] = 0.95
+    """The coverage probability, also of tests. 0.9545 gives k = 2 for a normal distribution."""
+    coverage_factor: Annotated[Number, Field(ge=1, le=10)] | None = None
+    """A fixed k. The certificate then states the probability that it really gives."""
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    """Every random draw comes from this number."""
+    cmc: dict[str, Capability] = Field(default_factory=dict)
+    """The smallest expanded uncertainty that the laboratory may state, by quantity or series."""
+
+
+class Certificate(Section):
+    """What the certificate states besides the results."""
+
+    calibrated: Date | None = None
+    """The date of calibration. Needed to issue."""
+    received: Date | None = None
+    """When the instrument arrived."""
+    operator: Text | None = None
+    """Who made the measurements. Needed to issue."""
+    order: Text | None = None
+    """The customer's order number."""
+    place: Lines | None = None
+    """Where it was calibrated, if not at the laboratory's address."""
+    language: LanguageCode | None = None
+    """The language: "en", "de", or both as "de+en". By default that of lab.toml."""
+    remarks: Lines | None = None
+    """Free text, such as a recalibration interval agreed with the customer."""
+    replaces: Text | None = None
+    """The number of the certificate that this one amends."""
+    reason: Text | None = None
+    """Why it is amended."""
+    simulated: Flag = False
+    """The data are simulated; every page says so."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.received and self.calibrated and self.received > self.calibrated:
+            raise ValueError(f"received ({self.received}) is after calibrated ({self.calibrated})")
+        if bool(self.replaces) != bool(self.reason):
+            raise ValueError("an amendment needs both replaces and reason")
+        return self
+
+
+class Customer(Section):
+    """Whom the certificate is for."""
+
+    name: Text | None = None
+    """Needed to issue."""
+    address: Lines | None = None
+    """A text or a list of lines. Needed to issue."""
+
+
+class Standard(Section):
+    """A measurement standard that was used. At least one is needed to issue."""
+
+    name: Text
+    """What it is."""
+    id: Text | None = None
+    """Its inventory or serial number."""
+    certificate: Text | None = None
+    """The certificate that makes it traceable. Needed to issue."""
+
+
+Settings = TypeVar("Settings", bound=MethodSettings)
+Data = TypeVar("Data", bound=DataTable)
+
+
+class JobFile(Section, Generic[Settings, Data]):
+    """One calibration: instrument, data and method."""
+
+    format: Format
+    """The version of this file's format: 1."""
+    instrument: Instrument
+    data: Data | None = None
+    method: Settings
+    uncertainties: list[TypeBTerm] = Field(default_factory=list)
+    tolerances: list[Tolerance] = Field(default_factory=list)
+    certificate: Certificate = Field(default_factory=lambda: Certificate())
+    customer: Customer = Field(default_factory=lambda: Customer())
+    conditions: dict[str, Text] = Field(default_factory=dict)
+    """Ambient and other conditions, as label = text. At least one is needed to issue."""
+    standards: list[Standard] = Field(default_factory=list)
+
+
+AnyJobFile = JobFile[MethodSettings, DataTable]

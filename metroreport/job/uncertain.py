@@ -1,0 +1,187 @@
+"""How a job describes an uncertain input, a Type B term, a capability and a tolerance."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from metroreport.job.fields import (
+    Dof,
+    Flag,
+    Number,
+    Section,
+    Several,
+    Size,
+    Text,
+    Value,
+    form,
+    to_measure,
+)
+from metroreport.units import Measure
+
+_WAYS = ("standard", "expanded", "half_width", "resolution", "readings", "column")
+
+
+class Uncertain(Section):
+    """One way to state an uncertainty."""
+
+    standard: Size | None = None
+    """The standard uncertainty; 0 means exact."""
+    expanded: Size | None = None
+    """An expanded uncertainty, with `k`."""
+    k: Annotated[Number, Field(gt=0)] | None = None
+    """The coverage factor of `expanded`."""
+    half_width: Size | None = None
+    """Half the width of the limits, with `distribution`."""
+    distribution: Literal["normal", "rectangular", "triangular", "arcsine"] | None = None
+    """The distribution within `half_width`, or that of `standard` (normal by default)."""
+    resolution: Size | None = None
+    """The step of a display: rectangular, d/√12."""
+    readings: Annotated[list[Value], Field(min_length=2)] | None = None
+    """Repeated readings: their mean, s/√n and n − 1 degrees of freedom."""
+    column: Text | None = None
+    """The same from a column of [data]."""
+    dof: Dof | None = None
+    """Degrees of freedom; infinite by default."""
+    relative: Flag = False
+    """The uncertainty is a fraction of the value that it applies to."""
+    description: Text | None = None
+    """Words for the budget."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        ways = [way for way in _WAYS if getattr(self, way) is not None]
+        if len(ways) != 1:
+            found = f"found {' and '.join(ways)}" if ways else "no uncertainty is given"
+            raise ValueError(f"{found}; give exactly one of {', '.join(_WAYS)}")
+        if (self.expanded is None) != (self.k is None):
+            raise ValueError("expanded and k go together")
+        if self.half_width and self.distribution in (None, "normal"):
+            raise ValueError(
+                'half_width needs distribution = "rectangular", "triangular" or "arcsine"'
+            )
+        if self.resolution and self.distribution not in (None, "rectangular"):
+            raise ValueError("a resolution is always rectangular; leave out distribution")
+        if self.observed and (self.dof or self.relative or self.distribution):
+            raise ValueError(
+                "readings give their own uncertainty: no dof, relative or distribution"
+            )
+        return self
+
+    @property
+    def observed(self) -> bool:
+        return self.readings is not None or self.column is not None
+
+    @property
+    def shape(self) -> str:
+        return "rectangular" if self.resolution else self.distribution or "normal"
+
+    def size(self) -> tuple[str, Measure, float]:
+        """The key that states the uncertainty, its value, and the divisor that gives u."""
+        if self.expanded and self.k:
+            return "expanded", self.expanded, self.k
+        if self.half_width:
+            squared = {"rectangular": 3, "triangular": 6, "arcsine": 2}[self.shape]
+            return "half_width", self.half_width, math.sqrt(squared)
+        if self.resolution:
+            return "resolution", self.resolution, math.sqrt(12)
+        return "standard", self.standard or Measure(0), 1.0
+
+
+class TypeBTerm(Uncertain):
+    """A further contribution to the uncertainty of some results."""
+
+    name: Text
+    """What the budget calls it."""
+    applies_to: Annotated[Several[Text], Field(min_length=1)]
+    """Quantities, such as "corrected[2]", or whole series, such as "corrected"."""
+    sensitivity: Value = Measure(1.0)
+    """The change of the result for a unit change of this term, such as 1 or "0.5 µm/K"."""
+    value: Value | None = None
+    """May only be 0: a term widens the uncertainty and corrects nothing."""
+    shared: Flag = True
+    """One error is common to all the results, and correlates them; false if each has its own."""
+
+    @model_validator(mode="after")
+    def _corrects_nothing(self) -> Self:
+        if self.value and self.value.number:
+            raise ValueError("value must be 0: a term here adds uncertainty and corrects nothing")
+        return self
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A sum such as 1 mm + 1.5 ppm, whose ratios are fractions of the measured level."""
+
+    parts: tuple[Measure, ...]
+
+
+def _specification(value: object) -> Specification:
+    if not isinstance(value, str):
+        return Specification((to_measure(value),))
+    text, sign = value.replace("−", "-").strip(), 1
+    if found := re.fullmatch(r"([-+]?)\s*\((.*)\)", text):
+        text, sign = found[2], -1 if found[1] == "-" else 1
+    pieces = re.split(r"(?<=[^\s(^*])(?<![\d.][eE])\s*(?=[-+]\s*[\d.])", text)
+    parts = [to_measure(piece) for piece in pieces]
+    if len(parts) > 1 and parts[0].number < 0 < parts[1].number:
+        raise ValueError(f'"{value}" mixes signs; for a lower limit write "-(1 mm + 1.5 ppm)"')
+    return Specification(tuple(Measure(sign * part.number, part.unit) for part in parts))
+
+
+def _capability(value: object) -> object:
+    if isinstance(value, dict):
+        return value
+    parts = _specification(value).parts
+    if len(parts) > 2:
+        raise ValueError('write at most two parts, as in "1 mm + 1.5 ppm"')
+    texts = [f"{part.number!r} {part.unit.text if part.unit else ''}" for part in parts]
+    return dict(zip(("absolute", "relative"), texts if len(parts) > 1 else [value], strict=False))
+
+
+class Floor(Section):
+    """A calibration and measurement capability. "1 mm + 1.5 ppm" may stand for this table."""
+
+    absolute: Size | None = None
+    """The part in the unit of the quantity."""
+    relative: Size | None = None
+    """The part that is a fraction of the measured level."""
+    combine: Literal["sum", "quadrature", "larger"] = "sum"
+    """How the two parts make the floor."""
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.absolute or self.relative):
+            raise ValueError("give absolute, relative or both")
+        return self
+
+
+Capability = Annotated[
+    Floor, BeforeValidator(_capability, json_schema_input_type=Floor | str | float)
+]
+Limit = Annotated[Specification, PlainValidator(_specification), form("number", "string")]
+
+
+class Tolerance(Section):
+    """Limits for a quantity, and the rule by which conformity is decided."""
+
+    quantity: Text
+    """A quantity, or a whole series."""
+    lower: Limit | None = None
+    """The lower limit, inclusive: "-0.1 K", or "-(1 mm + 1.5 ppm)"."""
+    upper: Limit | None = None
+    """The upper limit, inclusive: "0.1 K", or "1 mm + 1.5 ppm"."""
+    rule: Literal["simple", "guarded", "four-way"]
+    """The decision rule agreed with the customer (ILAC G8)."""
+    guard: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    """The guard band, in multiples of the expanded uncertainty."""
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> Self:
+        if not (self.lower or self.upper):
+            raise ValueError("give lower, upper or both")
+        if self.rule == "simple" and "guard" in self.model_fields_set:
+            raise ValueError('the rule "simple" has no guard band; leave out guard')
+        return self

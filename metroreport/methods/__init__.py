@@ -1,0 +1,17 @@
+"""The methods of evaluation. Each is a package that offers a `METHOD`."""
+
+from importlib import import_module
+from typing import Any
+
+from metroreport.methods.contract import Method
+
+_PACKAGES = {
+    "prediction-variance": "prediction_variance",
+}
+KINDS = tuple(_PACKAGES)
+
+
+def method(kind: str) -> Method[Any, Any]:
+    """Loaded on demand, so that a job pays for its own method only."""
+    found: Method[Any, Any] = import_module(f"{__name__}.{_PACKAGES[kind]}").METHOD
+    return found

@@ -1,0 +1,7 @@
+"""Calibration and correction functions, after Schmidt (2004)."""
+
+from metroreport.methods.contract import Method
+from metroreport.methods.prediction_variance.evaluation import evaluate
+from metroreport.methods.prediction_variance.settings import Data, Settings
+
+METHOD = Method(Settings, Data, evaluate, example="distance-meter")

@@ -1,0 +1,127 @@
+"""Correcting later readings with the calibration function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport.errors import refusal
+from metroreport.methods.prediction_variance.function import Calibration
+from metroreport.methods.prediction_variance.settings import Settings
+from metroreport.stats.arrays import Array, Mask
+from metroreport.stats.quantiles import coverage_factor
+from metroreport.stats.roots import bisect
+from metroreport.units import convert
+
+_KEY = "method.correct"
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    readings: Array
+    values: Array
+    """In the unit of the reference."""
+    arguments: Array
+    """Where the terms g are taken."""
+    slopes: Array
+    """ŷ′ there, by which uncertainties are divided; 1 where nothing is inverted."""
+
+
+def corrected(calibration: Calibration, settings: Settings, readings: Array) -> Corrected:
+    if settings.fit == "correction":
+        found = Corrected(readings, calibration.whole(readings), readings, np.ones_like(readings))
+    else:
+        _require_invertible(calibration, settings.probability)
+        if settings.inverse == "exact":
+            values = arguments = exact_inverse(calibration, readings)
+        else:
+            values, arguments = approximate_inverse(calibration, readings)
+        found = Corrected(readings, values, arguments, calibration.slope(arguments))
+        flat = ~_significant(
+            calibration, calibration.model.slope_rows(arguments), found.slopes, settings.probability
+        )
+        if (flat := flat & np.isfinite(found.slopes)).any():
+            raise refusal(
+                f"at the reading {readings[flat][0]:.12g} the slope is not significantly different "
+                "from zero, so the reading cannot be corrected",
+                _KEY,
+            )
+    if (undefined := ~(np.isfinite(found.values) & np.isfinite(found.slopes))).any():
+        raise refusal(
+            f"the function is not defined for the reading {readings[undefined][0]:.12g}", _KEY
+        )
+    return found
+
+
+def _significant(calibration: Calibration, rows: Array, values: Array, probability: float) -> Mask:
+    with np.errstate(all="ignore"):
+        u = np.linalg.norm(rows @ calibration.root, axis=-1)
+        return np.asarray(np.abs(values) > coverage_factor(probability, calibration.dof) * u)
+
+
+def _require_invertible(calibration: Calibration, probability: float) -> None:
+    grid = np.linspace(*calibration.span, 2001)
+    values, rows = calibration.whole(grid), calibration.model.rows(grid)
+    if not np.isfinite(values).all():
+        raise refusal("a term is not defined over the whole range, so there is no inverse", _KEY)
+    low, high = values.argmin(), values.argmax()
+    rise = values[high] - values[low]
+    noise = rise <= 1e-14 * np.abs(values).max()
+    if noise or not _significant(calibration, rows[high] - rows[low], rise, probability):
+        raise refusal(
+            "the slope of the function is not significantly different from zero, so readings "
+            "cannot be corrected; measure over a wider range",
+            _KEY,
+        )
+    steps = np.diff(values) * np.sign(high - low)
+    if (steps < 0).any():
+        turn = grid[1 + np.argmax((steps[1:] < 0) != (steps[0] < 0))]
+        raise refusal(
+            f"the function is not monotonic: its slope changes sign near {turn:.4g}, so a reading "
+            "could belong to two values; use fewer terms or a narrower range",
+            _KEY,
+        )
+
+
+def exact_inverse(calibration: Calibration, readings: Array) -> Array:
+    """x̂ with ŷ(x̂) = y, on the branch that continues the calibrated range."""
+    low, high = calibration.span
+    sign = np.sign(np.diff(calibration.whole(np.array([low, high]))))[0]
+    beyond = (high - low) * np.geomspace(1e-6, 1e6, 1500)
+    # Roots and logarithms end at zero; come close to it.
+    near_zero = np.outer([low, high], np.append(np.geomspace(1e-12, 1, 100), 0)).ravel()
+    grid = np.unique(
+        np.concatenate([low - beyond, np.linspace(low, high, 201), high + beyond, near_zero])
+    )
+    values = sign * calibration.whole(grid)
+    with np.errstate(invalid="ignore"):
+        noise = 1e-14 * np.abs(values[1:])
+        breaks = np.flatnonzero(~(np.diff(values) >= -noise) | ~np.isfinite(np.diff(values)))
+    middle = np.searchsorted(grid, (low + high) / 2)
+    branch = slice(
+        max(breaks[breaks < middle] + 1, default=0), min(breaks[breaks >= middle] + 1, default=None)
+    )
+    grid, values, targets = grid[branch], values[branch], sign * readings
+    if (unreached := (targets < values[0]) | (targets > values[-1])).any():
+        raise refusal(
+            f"the function never gives the reading {readings[unreached][0]:.12g}, not even beyond "
+            "the calibrated range",
+            _KEY,
+        )
+    above = np.clip(np.searchsorted(values, targets), 1, len(grid) - 1)
+    return bisect(lambda t: sign * calibration.whole(t) - targets, grid[above - 1], grid[above], 55)
+
+
+def approximate_inverse(calibration: Calibration, readings: Array) -> tuple[Array, Array]:
+    """x̂ = 2y − ŷ(y), the paper's eq. 17, and the readings as arguments."""
+    model = calibration.model
+    arguments = convert(readings, model.whole_unit, model.argument_unit)
+    values = 2 * readings - calibration.whole(arguments)
+    return convert(values, model.whole_unit, model.argument_unit), arguments
+
+
+def approximation_error(calibration: Calibration) -> float:
+    """The largest difference between the approximate and the exact inverse over the range."""
+    grid = np.linspace(*calibration.span, 2001)
+    return float(
+        np.nanmax(np.abs(approximate_inverse(calibration, calibration.whole(grid))[0] - grid))
+    )

@@ -1,0 +1,317 @@
+"""The formulas, tables and figures of a calibration function."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from metroreport import notation
+from metroreport.methods.contract import Findings
+from metroreport.methods.prediction_variance import formulas
+from metroreport.methods.prediction_variance.correction import Corrected
+from metroreport.methods.prediction_variance.function import Calibration
+from metroreport.methods.prediction_variance.settings import Settings
+from metroreport.methods.tables import correlation_table, members
+from metroreport.phrases import Amount, Symbol, Wording, say
+from metroreport.results.exhibits import (
+    Axis,
+    Column,
+    Exhibit,
+    Exhibits,
+    Figure,
+    Layer,
+    Panel,
+    Stated,
+    Table,
+    layer,
+)
+from metroreport.results.findings import aligned, given
+from metroreport.stats.arrays import Array
+from metroreport.stats.quantiles import coverage_factor
+from metroreport.units import Unit, handy
+
+_SYMBOLS = {"indication": ("y", "x"), "deviation": ("d", "x"), "correction": ("c", "y")}
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    calibration: Calibration
+    settings: Settings
+    predicted_at: Array
+    corrected: Corrected | None
+    repeats: list[int]
+    tabulated: Corrected | Array
+
+    @property
+    def units(self) -> tuple[Unit, Unit]:
+        """Of the reference and of the indication."""
+        pair = self.calibration.model.argument_unit, self.calibration.model.whole_unit
+        return (pair[1], pair[0]) if self.settings.fit == "correction" else pair
+
+
+def present(outcome: Outcome, findings: Findings) -> Exhibits:
+    calibration, settings = outcome.calibration, outcome.settings
+    tabulated = [name for name in findings.quantities if name.startswith("table_")]
+    printed = _printed(outcome, findings, tabulated)
+    coefficients = printed.digits(
+        calibration.fit.coefficients, calibration.model.rows(printed.arguments)
+    )
+    names = [f"b{index}" for index in range(len(coefficients))]
+    symbols = [Symbol(f"*b*~{index}~") for index in range(len(coefficients))]
+    items: dict[str, Exhibit] = {
+        "method": _method(outcome),
+        "formula": [formulas.function(calibration.model, coefficients, *_SYMBOLS[settings.fit])],
+        "legend": [_legend(outcome)],
+        "coefficients": _coefficients(outcome, findings, coefficients, symbols),
+        "table": _correction_table(outcome, tabulated),
+        "fit": _figure(outcome),
+    }
+    if inverse := _inverse(
+        outcome, _printed(outcome, findings, tabulated, inverse=True), coefficients
+    ):
+        items["inverse"] = [inverse]
+    items |= correlation_table(
+        "correlations", say("prediction.correlations"), names, symbols, findings
+    )
+    if scatter := [
+        name
+        for name in ("residual_sd", "sigma_bound", "inverse_difference")
+        if name in findings.quantities
+    ]:
+        items["scatter"] = Table(
+            say("prediction.scatter"), [Stated(say("table.value"), scatter, "listed")]
+        )
+    items |= _predictions(outcome, findings) | _later(outcome, findings)
+    asked = members(findings, "corrected") or members(findings, "mean")
+    headline = asked or tabulated[:: max(1, (len(tabulated) - 1) // 2)][:3]
+    return Exhibits(
+        [*headline[:5], *scatter[:1]] if "residual_sd" in scatter else headline[:5], items
+    )
+
+
+def _printed(
+    outcome: Outcome, findings: Findings, tabulated: list[str], *, inverse: bool = False
+) -> formulas.Printed:
+    sets: list[tuple[list[str], Corrected | Array | None]] = [
+        (tabulated, outcome.tabulated),
+        (members(findings, "corrected"), outcome.corrected),
+        ([] if inverse else members(findings, "mean"), None if inverse else outcome.predicted_at),
+    ]
+    arguments, scales = [], []
+    for _, at in sets:
+        if at is not None:
+            arguments.append(at.arguments if isinstance(at, Corrected) else at)
+            inverted = isinstance(at, Corrected) and outcome.settings.fit != "correction"
+            scales.append(
+                -1 / at.slopes
+                if isinstance(at, Corrected) and inverted
+                else np.ones(len(arguments[-1]))
+            )
+    stated = [findings.quantities[name] for names, _ in sets for name in names]
+    values, places = [each.value for each in stated], [each._place for each in stated]
+    return formulas.Printed(np.concatenate(arguments), np.concatenate(scales), values, places)
+
+
+def _inverse(
+    outcome: Outcome, printed: formulas.Printed, coefficients: list[Decimal]
+) -> Symbol | None:
+    model = outcome.calibration.model
+    if outcome.settings.fit == "correction":
+        return Symbol("*x* = *y* + *c*(*y*)") if model.argument_unit == model.whole_unit else None
+    if not isinstance(outcome.tabulated, Corrected):
+        return None
+    if outcome.settings.inverse == "approximate":
+        return formulas.approximate_inverse(model, coefficients)
+    return formulas.exact_inverse(outcome.calibration, printed)
+
+
+def _method(outcome: Outcome) -> list[Wording]:
+    calibration, settings = outcome.calibration, outcome.settings
+    low, high = (given(end, calibration.model.argument_unit) for end in calibration.span)
+    weighting = (
+        "known"
+        if calibration.sd is None
+        else "relative"
+        if np.ptp(calibration.fit.weights)
+        else "equal"
+    )
+    sentences: list[Wording] = [
+        say(
+            f"prediction.method.{settings.fit}", count=len(calibration.argument), low=low, high=high
+        ),
+        say(f"prediction.weights.{weighting}"),
+    ]
+    if settings.fit != "correction" and isinstance(outcome.tabulated, Corrected):
+        sentences.append(say(f"prediction.inverse.{settings.inverse}"))
+    return sentences
+
+
+def _legend(outcome: Outcome) -> Wording:
+    def named(key: str, unit: Unit) -> Wording:
+        return say("prediction.in_unit", what=say(key), unit=unit.text) if unit.text else say(key)
+
+    reference, indication = outcome.units
+    parts = [
+        named("prediction.symbol.reference", reference),
+        named("prediction.symbol.indication", indication),
+    ]
+    if (model := outcome.calibration.model).reduced:
+        parts.append(named(f"prediction.symbol.{outcome.settings.fit}", model.fitted_unit))
+    return say("prediction.legend", symbols=tuple(parts))
+
+
+def _coefficients(
+    outcome: Outcome, findings: Findings, printed: list[Decimal], symbols: list[Symbol]
+) -> Table:
+    names = [f"b{index}" for index in range(len(printed))]
+    stated = [findings.quantities[name] for name in names]
+    terms = formulas.term_symbols(outcome.calibration.model, _SYMBOLS[outcome.settings.fit][1])
+    uncertainties = [
+        notation.rounded_uncertainty(each.standard_uncertainty or 0) for each in stated
+    ]
+    columns = [
+        Column(say("prediction.column.coefficient"), symbols),
+        Column(say("prediction.column.term"), [Symbol(term) for term in terms]),
+        Column(say("table.value"), [Amount(each) for each in printed]),
+        Column(say("table.standard_uncertainty"), [Amount(each) for each in uncertainties]),
+    ]
+    if any(each.unit for each in stated):
+        columns.append(Column(say("table.unit"), [each.unit or "1" for each in stated]))
+    return Table(say("prediction.coefficients"), columns, names)
+
+
+def _correction_table(outcome: Outcome, names: list[str]) -> Table:
+    tabulated, fit = outcome.tabulated, outcome.settings.fit
+    if not isinstance(tabulated, Corrected):
+        at = Column(_argument(fit), aligned(tabulated), outcome.calibration.model.argument_unit)
+        return Table(
+            say("prediction.table.function"), [at, Stated(say(f"prediction.column.{fit}"), names)]
+        )
+    at = Column(say("prediction.column.indication"), aligned(tabulated.readings), outcome.units[1])
+    heading = say(
+        "prediction.column." + ("correction" if "correction" in names[0] else "corrected")
+    )
+    caption = say("prediction.table." + ("known" if outcome.calibration.sd is None else "single"))
+    return Table(caption, [at, Stated(heading, names)])
+
+
+def _argument(fit: str) -> Wording:
+    return say("prediction.column." + ("indication" if fit == "correction" else "reference"))
+
+
+def _predictions(outcome: Outcome, findings: Findings) -> dict[str, Table]:
+    if not len(outcome.predicted_at):
+        return {}
+    fit, unit = outcome.settings.fit, outcome.calibration.model.argument_unit
+    at = Column(_argument(fit), aligned(outcome.predicted_at), unit)
+    return {
+        series: Table(
+            say(f"prediction.table.{series}"), [at, Stated(say(f"prediction.column.{fit}"), names)]
+        )
+        for series in ("mean", "predicted")
+        if (names := members(findings, series))
+    }
+
+
+def _reading(mean: float, repeats: int, last_digit: float) -> Amount:
+    """A mean of repeats has endless digits; one more than matters to the result is enough."""
+    place = notation.place_as_given(mean)
+    enough = place if repeats == 1 else min(0, notation.place_of(last_digit, 2))
+    return Amount(notation.rounded(mean, max(place, enough)))
+
+
+def _later(outcome: Outcome, findings: Findings) -> dict[str, Exhibit]:
+    if outcome.corrected is None:
+        return {}
+    names, readings = (
+        members(findings, "corrected")[:_MOST_ROWS],
+        outcome.corrected.readings[:_MOST_ROWS],
+    )
+    repeats = outcome.repeats[:_MOST_ROWS]
+    slopes = outcome.corrected.slopes
+    shown = [
+        _reading(reading, count, slope * 10.0 ** findings.quantities[name]._place)
+        for name, reading, count, slope in zip(names, readings, repeats, slopes, strict=False)
+    ]
+    columns: list[Column | Stated] = [
+        Column(say("prediction.column.indication"), shown, outcome.units[1])
+    ]
+    if max(repeats) > 1:
+        columns.append(Column(say("prediction.column.repeats"), aligned(repeats)))
+    if outcome.calibration.shows_the_measurand:
+        columns.append(
+            Stated(
+                say("prediction.column.correction"),
+                members(findings, "correction")[:_MOST_ROWS],
+                "value",
+            )
+        )
+    columns.append(Stated(say("prediction.column.corrected"), names))
+    cut = len(names) < len(outcome.repeats)
+    caption = say("prediction.table.first" if cut else "prediction.table.later", count=len(names))
+    labels = [say("table.number", number=index + 1) for index in range(len(names))]
+    matrix = correlation_table(
+        "later_correlations",
+        say("prediction.later_correlations"),
+        members(findings, "corrected"),
+        labels,
+        findings,
+    )
+    if matrix:
+        columns.insert(0, Column("", labels))
+    return {"later": Table(caption, columns), **matrix}
+
+
+def _figure(outcome: Outcome) -> Figure:
+    calibration, settings, model = outcome.calibration, outcome.settings, outcome.calibration.model
+    grid, t = np.linspace(*calibration.span, 81), calibration.argument
+    deviations = calibration.shows_the_measurand
+
+    def drawn(whole: Array, at: Array) -> Array:
+        return whole - model.identity(at) if deviations else whole
+
+    curve, points = drawn(calibration.whole(grid), grid), drawn(calibration.observed, t)
+    unit, residuals = model.whole_unit, calibration.fit.residuals
+    upper = handy(unit, float(np.abs(points).max())) if deviations else unit
+    lower = handy(unit, float(np.abs(residuals).max()))
+    scale, k = unit.factor / upper.factor, coverage_factor(settings.probability, calibration.dof)
+    bands: list[Layer] = []
+    for name, scatter in (("prediction", calibration.sd), ("confidence", 0.0)):
+        if scatter is not None:
+            half = k * np.sqrt(calibration.variance(grid) + scatter**2)
+            edges = scale * (curve - half), scale * (curve + half)
+            bands.append(
+                layer(
+                    "band",
+                    grid,
+                    (),
+                    *edges,
+                    label=say(f"figure.{name}_band"),
+                    style="faint" if name == "prediction" else "main",
+                )
+            )
+    x = Axis(_argument(settings.fit), model.argument_unit)
+    what = (
+        "indication"
+        if not deviations
+        else "correction"
+        if settings.fit == "correction"
+        else "deviation"
+    )
+    fit = [
+        *bands,
+        layer("line", grid, scale * curve, label=say("figure.fitted_function")),
+        layer("points", t, scale * points, label=say("figure.readings")),
+    ]
+    scatter_plot = [
+        layer("line", calibration.span, (0, 0), style="zero"),
+        layer("points", t, residuals * unit.factor / lower.factor),
+    ]
+    return Figure(
+        say("prediction.figure", probability=Amount(notation.percent(settings.probability), "%")),
+        [
+            Panel(x, Axis(say(f"prediction.column.{what}"), upper), fit),
+            Panel(x, Axis(say("figure.residual"), lower), scatter_plot, height=0.62),
+        ],
+    )

@@ -1,0 +1,110 @@
+"""The function and its inverse as printed, with digits enough to reproduce the printed results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from metroreport import formula, notation
+from metroreport.formula.syntax import Number
+from metroreport.methods.prediction_variance.function import Calibration, Model
+from metroreport.methods.sums import printed_sum
+from metroreport.phrases import Symbol
+from metroreport.stats.arrays import Array
+from metroreport.stats.least_squares import UndeterminedError, fit_linear
+
+# Substitutions z(x) that can make the function a parabola in z, and x again from z.
+_SUBSTITUTIONS: tuple[tuple[Callable[[Array], Array], str], ...] = (
+    (lambda x: x, "{}"),
+    (np.sqrt, "[{}]^2^"),
+    (np.log, "exp[{}]"),
+    (np.reciprocal, "1/[{}]"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Printed:
+    """Results that a formula must reproduce."""
+
+    arguments: Array
+    scales: Array
+    """The change of each result for a unit change of the function."""
+    values: list[float]
+    places: list[int]
+
+    def digits(self, coefficients: Array, rows: Array) -> list[Decimal]:
+        return notation.reproducing(
+            coefficients, rows * self.scales[:, None], self.values, self.places
+        )
+
+
+def term_symbols(model: Model, variable: str, *, factor: bool = False) -> list[str]:
+    return [formula.typeset(term, {"x": f"*{variable}*"}, factor=factor) for term in model.terms]
+
+
+def function(model: Model, coefficients: list[Decimal], left: str, variable: str) -> Symbol:
+    symbols = zip(model.terms, term_symbols(model, variable, factor=True), strict=True)
+    terms = ["" if isinstance(term, Number) and term.value == 1 else text for term, text in symbols]
+    return Symbol(f"*{left}*(*{variable}*) = {printed_sum(coefficients, terms)}")
+
+
+def approximate_inverse(model: Model, coefficients: list[Decimal]) -> Symbol | None:
+    if model.argument_unit != model.whole_unit:
+        return None
+    fitted = function(model, coefficients, "", "y").markup.partition(" = ")[2]
+    return Symbol(f"*x* = {'' if model.reduced else '2'}*y* − [{fitted}]")
+
+
+def exact_inverse(calibration: Calibration, printed: Printed) -> Symbol | None:
+    """The closed form, where the function is a line or a parabola in x, √x, ln x or 1/x."""
+    grid = np.linspace(*calibration.span, 12)
+    model = calibration.model
+    for degree in (1, 2):
+        for substitute, back in _SUBSTITUTIONS:
+            with np.errstate(all="ignore"):
+                z, at = substitute(grid), substitute(printed.arguments)
+            if not np.isfinite([*z, *at]).all():
+                continue
+            parts = _in_powers(
+                np.column_stack([model.rows(grid), model.known_part(grid)]), z, degree
+            )
+            if parts is not None:
+                powers = parts @ np.append(calibration.fit.coefficients, 1)
+                digits = printed.digits(powers, np.vander(at, degree + 1, increasing=True))
+                rising = powers[1] + (2 * powers[2] * z.mean() if degree == 2 else 0) > 0
+                return Symbol("*x* = " + back.format(_root(digits, rising)))
+    return None
+
+
+def _in_powers(columns: Array, z: Array, degree: int) -> Array | None:
+    """Each column as a polynomial in z, if all are."""
+    powers = np.vander(z, degree + 1, increasing=True)
+    try:
+        fits = [fit_linear(powers, column) for column in columns.T]
+    except UndeterminedError:
+        return None
+    sizes = np.abs(columns).max(axis=0)
+    if any(
+        np.abs(fit.residuals).max() > 1e-14 * size for fit, size in zip(fits, sizes, strict=True)
+    ):
+        return None
+    return np.column_stack([fit.coefficients for fit in fits])
+
+
+def _root(coefficients: list[Decimal], rising: bool) -> str:
+    """z from y = a₀ + a₁z + a₂z², in the form that loses no digits on a pocket calculator."""
+    constant, linear, *square = coefficients
+    shifted = f"(*y* {'+' if constant < 0 else '−'}\u00a0{notation.single(abs(constant))})"
+
+    def number(value: Decimal) -> str:
+        return notation.single(value) if value >= 0 else f"({notation.single(value)})"
+
+    if not square or not square[0]:
+        return f"{shifted}/{number(linear)}"
+    sign = "−" if square[0] < 0 else "+"
+    product = f"4\u202f·\u202f{notation.single(abs(square[0]))}\u202f·\u202f{shifted}"
+    root = f"{'+' if rising else '−'}\u00a0√({number(abs(linear))}^2^ {sign}\u00a0{product})"
+    if linear and (linear > 0) == rising and abs(linear) > abs(square[0]):
+        return f"2\u202f·\u202f{shifted}/({notation.single(linear)} {root})"
+    return f"({notation.single(-linear)} {root})/(2\u202f·\u202f{number(square[0])})"

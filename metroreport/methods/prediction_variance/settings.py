@@ -1,0 +1,110 @@
+"""The keys of `prediction-variance`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from metroreport import limits
+from metroreport.formula import FormulaError, Node, names, parse
+from metroreport.formula.evaluation import CONSTANTS
+from metroreport.job.fields import (
+    Dof,
+    Flag,
+    Number,
+    Section,
+    Several,
+    Size,
+    Value,
+    Whole,
+    described,
+    form,
+)
+from metroreport.job.schema import DataTable, MethodSettings
+from metroreport.text import quoted
+
+
+def _term(value: object) -> tuple[str, Node]:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f'found {described(value)}; write a function of x, such as "sqrt(x)"')
+    text = str(value)
+    try:
+        term = parse(text)
+        if unknown := sorted(set(names(term)) - {"x", *CONSTANTS}):
+            raise FormulaError(f'"{unknown[0]}" is not known; a term is a function of x alone')
+    except FormulaError as error:
+        raise ValueError(f"{quoted(text)}: {error}") from None
+    return text, term
+
+
+class LaterReading(Section):
+    """Readings to correct. A number or a list of repeats may stand for this table."""
+
+    readings: Annotated[Several[Value], Field(min_length=1)]
+    """One indication, or repeats whose mean is corrected."""
+    standard: Size | None = None
+    """The standard uncertainty of that mean, in place of s/√m."""
+    dof: Dof | None = None
+    """The degrees of freedom of `standard`; infinite by default."""
+    weight: Annotated[Number, Field(gt=0)] | None = None
+    """The weight of each reading, on the scale of the column `weight`; 1 by default."""
+
+    @model_validator(mode="after")
+    def _one_uncertainty(self) -> Self:
+        if self.standard and self.weight:
+            raise ValueError("give standard or weight, not both")
+        if self.dof and not self.standard:
+            raise ValueError("dof belongs to standard")
+        return self
+
+
+def _later(value: object) -> object:
+    return value if isinstance(value, dict) else {"readings": value}
+
+
+Term = Annotated[tuple[str, Node], PlainValidator(_term), form("string", "number")]
+Later = Annotated[
+    LaterReading,
+    BeforeValidator(_later, json_schema_input_type=LaterReading | list[float | str] | float | str),
+]
+
+
+class Data(DataTable):
+    """Columns: reference, indication; optionally weight, or u_indication and u_reference."""
+
+    later: DataTable | None = None
+    """Many later readings to correct, in the column `indication`."""
+
+
+class Settings(MethodSettings):
+    """A calibration function by least squares, and the correction of later readings."""
+
+    terms: Annotated[list[Term], Field(min_length=1, max_length=limits.TERMS)] | None = None
+    """Basis functions of x, such as ["1", "sqrt(x)", "x"]."""
+    degree: Annotated[Whole, Field(ge=0, lt=limits.TERMS)] | None = None
+    """Instead of terms: a polynomial of this degree, with a constant."""
+    fit: Literal["indication", "deviation", "correction"] = "indication"
+    """What is fitted: y on x; y − x on x; or x − y on y, where x in the terms is the indication."""
+    predict: Annotated[Several[Value], Field(max_length=limits.QUANTITIES)] = Field(
+        default_factory=list
+    )
+    """Points at which to evaluate the fitted function."""
+    correct: Annotated[Several[Later], Field(max_length=limits.QUANTITIES)] = Field(
+        default_factory=list
+    )
+    """Later readings: each a number, a list of repeats, or a table."""
+    inverse: Literal["exact", "approximate"] = "exact"
+    """How a reading y is corrected: by solving ŷ(x) = y, or as 2y − ŷ(y)."""
+    correlations: Flag = False
+    """Also state the correlations of the corrected values."""
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        if (self.terms is None) == (self.degree is None):
+            raise ValueError('give either degree = 1 or terms = ["1", "x"]')
+        if self.fit == "correction" and self.inverse == "approximate":
+            raise ValueError('with fit = "correction" nothing is inverted; leave out inverse')
+        return self
+
+    def basis(self) -> list[tuple[str, Node]]:
+        powers = range((self.degree or 0) + 1)
+        return self.terms or [_term({0: "1", 1: "x"}.get(power, f"x^{power}")) for power in powers]

@@ -1,0 +1,45 @@
+"""Tables that several methods print."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from metroreport import notation
+from metroreport.methods.contract import Findings
+from metroreport.phrases import Amount, Phrase, Wording, say
+from metroreport.results.exhibits import Column, Table
+
+_WIDEST_MATRIX = 7
+_LARGEST_MATRIX = 35
+
+
+def members(findings: Findings, series: str) -> list[str]:
+    return [name for name in findings.quantities if name.startswith(f"{series}[")]
+
+
+def correlation_table(
+    item: str, caption: Phrase, names: Sequence[str], labels: Sequence[Wording], findings: Findings
+) -> dict[str, Sequence[Table]]:
+    """The lower triangle of a correlation matrix, in as many parts as the page needs."""
+    labelled = dict(zip(names, labels, strict=False))
+    known = [name for name in labelled if set(findings.correlations.get(name, ())) & set(names)]
+    if len(known) > _LARGEST_MATRIX:
+        known, caption = known[:_LARGEST_MATRIX], say("table.part_of", caption=caption)
+
+    def cell(row: str, column: str) -> Amount | None:
+        if known.index(row) < known.index(column):
+            return None
+        return Amount(
+            Decimal(1)
+            if row == column
+            else notation.correlation(findings.correlations[row][column])
+        )
+
+    parts = []
+    for start in range(0, len(known), _WIDEST_MATRIX):
+        rows = known[start:]
+        columns = [
+            Column(labelled[name], [cell(row, name) for row in rows])
+            for name in rows[:_WIDEST_MATRIX]
+        ]
+        parts.append(Table(caption, [Column("", [labelled[row] for row in rows]), *columns]))
+    return {item: parts} if parts else {}

@@ -1,0 +1,37 @@
+"""The tests and warnings that the methods have in common."""
+
+import math
+from collections.abc import Iterable
+
+from metroreport.phrases import Wording, abridged, say
+from metroreport.results import Check, ResultWarning
+from metroreport.results.findings import warning
+from metroreport.stats import quantiles
+from metroreport.stats.distributions import Student
+
+
+def check(statistic: float, critical: float, label: Wording, outcome: str) -> Check:
+    """Passes up to the critical value. `outcome` names a pair of messages, for pass and fail."""
+    outcomes = say(f"outcome.{outcome}.passed"), say(f"outcome.{outcome}.failed")
+    finite = float(statistic) if math.isfinite(statistic) else None
+    return Check(finite, float(critical), bool(statistic <= critical), label, outcomes)
+
+
+def t_test(parameter: Student, probability: float, label: Wording) -> Check:
+    """Passes when the parameter is not significantly different from zero."""
+    value, u = abs(parameter.value), parameter.u
+    statistic = value / u if u else math.inf if value else 0.0
+    critical = quantiles.coverage_factor(probability, parameter.dof)
+    return check(statistic, critical, say("check.t", parameter=label), "zero")
+
+
+def outlier_warnings(rows: Iterable[int], file: str) -> list[ResultWarning]:
+    found = tuple(sorted({int(row) for row in rows}))
+    if not found:
+        return []
+    key = "warning.outlier" if len(found) == 1 else "warning.outliers"
+    return [warning("outlier", say(key, rows=abridged(found), file=file), rows=found)]
+
+
+def no_scatter() -> ResultWarning:
+    return warning("no_scatter", say("warning.no_scatter"))

@@ -1,0 +1,205 @@
+"""Text tables: finding the delimiter together with the header, and splitting the rows."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+from metroreport import limits
+from metroreport.errors import InputError
+from metroreport.readings import header as headers
+from metroreport.readings.numbers import looks_numeric
+from metroreport.readings.table import Header, Layout, Role, Row, Sheet
+from metroreport.text import decode
+
+SPACES = " "
+WIDE_SPACES = "  "
+"""Two or more, which lets a header such as "Bath temperature" hold single ones."""
+ONE_COLUMN = "\x00"
+_DELIMITERS = (";", "\t", ",", "|", SPACES, WIDE_SPACES)
+_WORD = re.compile(r'"[^"]*"|[^ \t]+')
+# A unit in brackets stays with its name.
+_TITLE = re.compile(r'"[^"]*"|[^ \t]+(?: ?\[[^\]]*\]| ?\([^)]*\))?')
+
+
+def open_text(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
+    try:
+        text, encoding = decode(content, layout.encoding)
+    except ValueError as error:
+        raise layout.refusal(f"{error}; save it as CSV, or set {layout.key}.encoding") from None
+    _check_size(text, layout)
+    top = list(islice(_lines(text), max(limits.ROWS_ABOVE_HEADER, layout.header_row or 0)))
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\n', top[0], re.IGNORECASE) if top else None
+    stated = layout.delimiter or (declared[1] if declared else None)
+    delimiters = [stated] if stated else list(_DELIMITERS)
+    if stated == SPACES:
+        delimiters.append(WIDE_SPACES)
+    if headers.by_number(roles, layout) and not layout.header_row:
+        header, delimiter, skip = _without_header(top, delimiters, roles, layout)
+    else:
+        header, delimiter = _with_header(top, delimiters, roles, layout)
+        skip = header.row or 0
+    rows = _rows(islice(_lines(text), skip, None), skip, delimiter, layout)
+    return Sheet(header, rows, encoding, None if delimiter == ONE_COLUMN else delimiter)
+
+
+def _check_size(text: str, layout: Layout) -> None:
+    if text.count("\n") > limits.ROWS + limits.ROWS_ABOVE_HEADER:
+        raise layout.refusal(f"the file has more than the limit of {limits.ROWS} rows")
+    start = 0
+    while len(text) - start > limits.LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+        if end < 0:
+            raise layout.refusal(
+                f"the line is longer than the limit of {limits.LINE_CHARACTERS} characters",
+                f"row {text.count(chr(10), 0, start) + 1}",
+            )
+        start = end + 1
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def _split(line: str, delimiter: str, words: re.Pattern[str] = _WORD) -> list[str]:
+    line = line.rstrip("\n")
+    if delimiter == SPACES:
+        return [word.strip('"') for word in words.findall(line)]
+    if delimiter == WIDE_SPACES:
+        return re.split(r"[ \t]{2,}|\t", line.strip()) if line.strip() else []
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _rows(lines: Iterator[str], skipped: int, delimiter: str, layout: Layout) -> Iterator[Row]:
+    """Rows by the line on which they start, as an editor counts."""
+    number = skipped
+    for line in lines:
+        number += 1
+        start = number
+        if delimiter in (SPACES, WIDE_SPACES):
+            yield start, _split(line, delimiter)
+        elif '"' not in line or line.lstrip().startswith("#"):
+            yield start, line.rstrip("\n").split(delimiter)
+        else:
+            # A quoted cell may hold line breaks. One that never closes would swallow rows.
+            while _is_open(line, delimiter):
+                if (
+                    number - start >= 50
+                    or not (more := next(lines, ""))
+                    or _is_row(more, line, delimiter)
+                ):
+                    raise layout.refusal("a quotation mark is never closed", f"row {start}")
+                line, number = line + more, number + 1
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise layout.refusal(f"the row cannot be split: {error}", f"row {start}") from None
+            yield start, cells
+
+
+def _is_open(line: str, delimiter: str) -> bool:
+    if line.count('"') % 2 == 0:
+        return False
+    sign = re.escape(delimiter)
+    return bool(re.search(rf'(?:^|{sign}) *"(?:[^"]|"")*\Z', line))
+
+
+def _is_row(line: str, opening: str, delimiter: str) -> bool:
+    """Whether a line within a quoted cell looks like one more row of readings."""
+    numbers = sum(map(looks_numeric, opening.split("\n")[0].split(delimiter)))
+    return numbers > 0 and sum(map(looks_numeric, line.split('"')[0].split(delimiter))) >= numbers
+
+
+def _with_header(
+    top: Sequence[str], delimiters: Sequence[str], roles: Sequence[Role], layout: Layout
+) -> tuple[Header, str]:
+    lines = list(enumerate(top, 1))
+    if layout.header_row is not None:
+        lines = [line for line in lines if line[0] == layout.header_row]
+    plain = [line for line in lines if not line[1].lstrip().startswith("#")]
+    # numpy and gnuplot write the header as a comment; it counts if there is no other.
+    commented = [line for line in lines if line[1].lstrip().startswith("#")]
+    names = [layout.columns.get(role.name, role.name) for role in roles if role.required]
+    needed = [headers.folded(name) for name in names if isinstance(name, str)]
+    for number, line in plain + commented[::-1]:
+        if not all(name in headers.folded(line) for name in needed):
+            continue
+        found = []
+        for delimiter in delimiters:
+            cells = _titles(line, delimiter)
+            if any(cells) and (header := headers.matching((number, cells), roles, layout)):
+                fits = _fits(header, delimiter, top[number:])
+                found.append((fits, len(cells) > 1, header, delimiter))
+        if found:
+            _, several, header, delimiter = max(found, key=lambda each: each[:2])
+            return header, delimiter if several or layout.delimiter else ONE_COLUMN
+    rows = [
+        (number, max((_split(line, each) for each in delimiters), key=_worth))
+        for number, line in lines[:50]
+    ]
+    raise headers.not_found(rows, roles, layout)
+
+
+def _titles(line: str, delimiter: str) -> list[str]:
+    cells = _split(line, delimiter, _TITLE)
+    # In "#,x,y" the sign names a column; in "# x y" it only opens the line.
+    if cells[:1] == ["#"] and delimiter not in (SPACES, WIDE_SPACES):
+        return cells
+    return _split(re.sub(r"^\s*#+ *", "", line), delimiter, _TITLE)
+
+
+def _worth(cells: Sequence[str]) -> tuple[bool, bool]:
+    return len(cells) > 1, not any(re.search(r"[;\t]", cell) for cell in cells)
+
+
+def _fits(header: Header, delimiter: str, below: Sequence[str]) -> bool:
+    """Whether the first readings have as many cells as the header."""
+    rows = (_split(line, delimiter) for line in below[:20])
+    first = next((cells for cells in rows if any(map(looks_numeric, cells))), [])
+    return len(first) == header.width or (len(first) > header.width and not delimiter.isspace())
+
+
+def _without_header(
+    top: Sequence[str], delimiters: Sequence[str], roles: Sequence[Role], layout: Layout
+) -> tuple[Header, str, int]:
+    """The delimiter that makes the most rows into numbers."""
+    found: list[tuple[int, bool, str, list[Row], int]] = []
+    positions = [
+        int(layout.columns[role.name]) - 1
+        for role in roles
+        if role.name in layout.columns and role.kind != "text"
+    ]
+    for delimiter in delimiters:
+        if delimiter == layout.decimal and len(delimiters) > 1:
+            continue
+        rows: list[Row] = [
+            (number, _split(line, delimiter)) for number, line in enumerate(top, 1) if line.strip()
+        ]
+        with suppress(InputError):
+            if (start := headers.first_numbers(rows, roles, layout)) is not None:
+                good = sum(
+                    all(index < len(cells) and looks_numeric(cells[index]) for index in positions)
+                    for _, cells in rows[start:]
+                )
+                found.append((good, len(rows[start][1]) > 1, delimiter, rows, start))
+    if not found:
+        raise layout.refusal(f"no row has numbers in the columns that {layout.key}.columns picks")
+    good, _, delimiter, rows, start = max(
+        found, key=lambda each: (each[0], each[2] != ",", each[1])
+    )
+    rivals = [each for each in found if each[0] == good and each[2] == "," and each[1]]
+    if rivals and delimiter != ",":
+        raise layout.refusal(
+            f"a comma here could separate columns or be the decimal sign; set "
+            f'{layout.key}.delimiter = "," or {layout.key}.decimal = ","',
+            f"row {rows[start][0]}",
+        )
+    if layout.header_row == 0:
+        start = next(index for index, row in enumerate(rows) if not headers.is_comment(row[1]))
+    header = headers.numbered(rows[:start], rows[start], roles, layout)
+    return (
+        header,
+        delimiter if header.width > 1 or delimiter == "," else ONE_COLUMN,
+        rows[start][0] - 1,
+    )

@@ -1,0 +1,130 @@
+"""What is asked of a data file, and what comes back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metroreport.errors import InputError, Problem
+from metroreport.results.sources import Exclusion, TableRecord
+from metroreport.units import Unit, UnitError, convert
+
+Row = tuple[int, Sequence[str]]
+"""The number that an editor shows, and the cells."""
+
+
+@dataclass(frozen=True)
+class Role:
+    """A column that a method can use."""
+
+    name: str
+    kind: Literal["measured", "difference", "other", "text"] = "measured"
+    """`unit` in the job is for measured columns and their differences; others have their own."""
+    required: bool = True
+    default_unit: str | None = None
+    """The unit of an "other" column that names none."""
+    blank: bool = False
+    """Whether a text cell may be empty."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the job says about a file. None leaves a matter to detection."""
+
+    file: str
+    key: str = "data"
+    unit: Unit | None = None
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | int | None = None
+    header_row: int | None = None
+    exclude: Sequence[Exclusion] = ()
+
+    def refusal(self, message: str, place: str | None = None) -> InputError:
+        return InputError(Problem(message, file=self.file, place=place))
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where the columns are."""
+
+    row: int | None
+    """None for a file without a header."""
+    width: int
+    positions: Mapping[str, int]
+    titles: Mapping[str, str]
+    units: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A file split into cells: its header, and the rows below it."""
+
+    header: Header
+    rows: Iterator[Row]
+    encoding: str | None = None
+    delimiter: str | None = None
+    name: str | None = None
+
+
+class Stored(str):
+    """A workbook cell that holds a true number, on which no decimal sign has a bearing."""
+
+    __slots__ = ()
+
+
+class Faulty(str):
+    """A workbook cell with no value; the text says why."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The columns of one table, by role."""
+
+    rows: NDArray[np.int64]
+    numbers: Mapping[str, NDArray[np.float64]]
+    units: Mapping[str, Unit]
+    texts: Mapping[str, Sequence[str]]
+    record: TableRecord
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.numbers or role in self.texts
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, role: str, unit: Unit, *, difference: bool = False) -> NDArray[np.float64]:
+        """A column in another unit. One with no unit is taken to be in it."""
+        numbers, own = self.numbers[role], self.units[role]
+        if not own.text:
+            return numbers
+        try:
+            return convert(numbers, own, unit, difference=difference)
+        except UnitError as error:
+            raise self.refusal(str(error), role=role) from None
+
+    def common_unit(self, *roles: str) -> Unit:
+        """The unit in which columns of one kind are worked: that of the first to have one."""
+        units = [self.units[role] for role in roles if role in self.units]
+        return next((unit for unit in units if unit.text), units[0])
+
+    def require(self, role: str, fine: NDArray[np.bool_], rule: str) -> None:
+        """Refuse the first row that is not fine."""
+        if not fine.all():
+            index = int(np.argmin(fine))
+            raise self.refusal(f"found {self.numbers[role][index]:.12g}; {rule}", index, role)
+
+    def refusal(
+        self, message: str, index: int | None = None, role: str | None = None
+    ) -> InputError:
+        row = [] if index is None else [f"row {self.rows[index]}"]
+        column = [] if role is None else [f'column "{self.record.columns[role]}"']
+        place = ", ".join(row + column) or None
+        return InputError(Problem(message, file=self.record.file, place=place))

@@ -1,0 +1,13 @@
+"""What a computation found. PDF, JSON, DCC and terminal are all views of one `Results`."""
+
+from metroreport.results.findings import (
+    Budget,
+    Check,
+    Contribution,
+    Decision,
+    Quantity,
+    Results,
+    ResultWarning,
+)
+
+__all__ = ["Budget", "Check", "Contribution", "Decision", "Quantity", "ResultWarning", "Results"]

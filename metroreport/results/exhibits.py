@@ -1,0 +1,123 @@
+"""Tables, figures and sentences as data. A method makes them; the certificate sets them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from metroreport.phrases import Phrase, Wording
+from metroreport.units import PLAIN, Unit
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells that are all `Amount`s are aligned on the decimal sign; None leaves a cell empty."""
+
+    heading: Wording
+    cells: Sequence["Wording | None"]
+    unit: Unit = PLAIN
+    numeric: bool = False
+    """Set to the right like numbers, though the cells are text."""
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Columns for some quantities as finally stated, with Type B terms and all."""
+
+    heading: Wording
+    names: Sequence[str]
+    parts: Literal["value", "short", "full", "listed"] = "full"
+    """The value alone; with U or the interval; with u, ν and k too; or all that with labels."""
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: Phrase
+    columns: Sequence[Column | Stated]
+    about: Sequence[str] = ()
+    """Further quantities whose warnings belong under this table."""
+    total: bool = False
+    """The last row sums up the others."""
+
+
+Style = Literal["main", "thin", "second", "faint", "limit", "zero"]
+Mark = Literal["line", "points", "band", "error bars", "bars", "steps", "arrows", "map", "rules"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One thing drawn. NaN parts a line.
+
+    `low` and `high` are the edges of a band or error bar, or the two components of an arrow.
+    A map colours its points by `low`. Rules are vertical, at `x`. Steps have edges `x`;
+    bars lie along x, at the positions `y`.
+    """
+
+    mark: Mark
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    label: "Wording | None"
+    style: Style
+
+
+def layer(
+    mark: Mark,
+    x: ArrayLike = (),
+    y: ArrayLike = (),
+    low: ArrayLike = (),
+    high: ArrayLike = (),
+    *,
+    label: "Wording | None" = None,
+    style: Style = "main",
+) -> Layer:
+    first, second, third, fourth = (np.asarray(each, dtype=float) for each in (x, y, low, high))
+    return Layer(mark, first, second, third, fourth, label, style)
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: Wording = ""
+    unit: Unit = PLAIN
+    categories: Sequence[Wording] = ()
+    """Labels for the positions 0, 1, 2, … in place of numbers."""
+    numbered: bool = True
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    x: Axis
+    y: Axis
+    layers: Sequence[Layer]
+    title: "Wording | None" = None
+    to_scale: bool = False
+    """Both axes have the same scale, as on a map."""
+    colour: Axis | None = None
+    """What the colour of a map means."""
+    height: float = 1.0
+    """As a multiple of the usual height."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: Phrase
+    panels: Sequence[Panel]
+    columns: int = 1
+
+
+Exhibit = Table | Figure | Sequence[Wording] | Sequence[Table] | Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Exhibits:
+    """A method's template section places each item by its name; sentences come as a list."""
+
+    headline: Sequence[str] = ()
+    """The quantities for page 1."""
+    items: Mapping[str, Exhibit] = field(default_factory=dict)
+    every_budget: bool = False
+    """Print the budget of each member of a series, not only that of the least certain."""

@@ -1,0 +1,215 @@
+"""The results: frozen, unrounded and ready for JSON."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+from metroreport import notation
+from metroreport.phrases import Amount, Phrase, Wording
+from metroreport.results.exhibits import Exhibits
+from metroreport.results.sources import TableRecord
+from metroreport.units import PLAIN, Unit, convert
+from metroreport.wording import language
+
+RESULTS_FORMAT = 1
+
+Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
+Rule = Literal["simple", "guarded", "four-way"]
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """How a quantity appears on paper."""
+
+    label: Wording
+    unit: Unit = PLAIN
+    shown_in: Unit = PLAIN
+    """A handier unit, such as µm for data in mm."""
+    upper_bound: bool = False
+
+    def shown(self, number: float) -> float:
+        return convert(number, self.unit, self.shown_in, difference=True)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One result. What does not apply is None; so are infinite degrees of freedom."""
+
+    value: float
+    unit: str | None
+    standard_uncertainty: float | None
+    dof: float | None
+    coverage_factor: float | None
+    expanded_uncertainty: float | None
+    interval: tuple[float, float] | None
+    probability: float | None
+    interval_kind: str | None
+    """student, normal, chi-square, kde, shortest, symmetric, hpd or fixed-k."""
+    stated: str
+    """The rounded result as the certificate prints it in English."""
+    _presentation: Presentation = field(repr=False, compare=False)
+
+    @property
+    def _place(self) -> int:
+        """The place of the last stated digit, in the unit that is shown."""
+        shown = self._presentation.shown
+        spread = self.expanded_uncertainty
+        if spread is None and self.interval:
+            spread = (self.interval[1] - self.interval[0]) / 2
+        if spread is None:
+            return notation.place_of(shown(self.value), 3)
+        return (
+            notation.place_of(shown(spread))
+            if spread
+            else notation.place_as_given(shown(self.value))
+        )
+
+
+def statement(
+    presentation: Presentation,
+    value: float,
+    expanded: float | None,
+    interval: tuple[float, float] | None,
+    decimal_sign: str = ".",
+) -> str:
+    shown = presentation.shown
+    if presentation.upper_bound:
+        bound = notation.upper_bound(shown(value))
+        return notation.single(bound, presentation.shown_in.text, decimal_sign)
+    spread: float | tuple[float, float] | None = None
+    if expanded is not None:
+        spread = shown(expanded)
+    elif interval:
+        spread = shown(interval[0]), shown(interval[1])
+    return notation.stated(shown(value), spread, presentation.shown_in.text, decimal_sign)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A statistical test. The statistic is None where it is infinite."""
+
+    statistic: float | None
+    critical: float
+    passed: bool
+    _label: Wording = field(repr=False, compare=False)
+    _outcomes: tuple[Phrase, Phrase] = field(repr=False, compare=False)
+    """What passing and failing mean, in words."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A statement of conformity. The limits are in the unit of the quantity."""
+
+    verdict: Verdict
+    conformance_probability: float | None
+    rule: Rule
+    lower: float | None
+    upper: float | None
+    guard: float
+
+
+@dataclass(frozen=True)
+class ResultWarning:
+    """Something that the reader of a result should know."""
+
+    code: str
+    message: str
+    quantities: tuple[str, ...]
+    """The results that it concerns; none if it concerns them all."""
+    rows: tuple[int, ...]
+    _phrase: Phrase = field(repr=False, compare=False)
+
+
+def warning(
+    code: str, phrase: Phrase, quantities: tuple[str, ...] = (), rows: tuple[int, ...] = ()
+) -> ResultWarning:
+    return ResultWarning(code, language().plain(phrase), quantities, rows, phrase)
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """One line of an uncertainty budget (EA-4/02, table 4.1)."""
+
+    name: str
+    estimate: float | None
+    unit: str | None
+    standard_uncertainty: float | None
+    distribution: str | None
+    sensitivity: float | None
+    contribution: float | None
+    """Sensitivity times standard uncertainty, in the unit of the result."""
+    dof: float | None
+    share: float | None
+    """Of the combined variance; a line for correlations can be negative."""
+    _label: Wording = field(repr=False, compare=False)
+    _unit: Unit = field(default=PLAIN, repr=False, compare=False)
+    _short: "Wording | None" = field(default=None, repr=False, compare=False)
+
+
+Budget = tuple[Contribution, ...]
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that one job yields. Numbers are unrounded; fields with an underscore are not API."""
+
+    method: str
+    quantities: Mapping[str, Quantity]
+    correlations: Mapping[str, Mapping[str, float]]
+    checks: Mapping[str, Check]
+    decisions: Mapping[str, Decision]
+    warnings: tuple[ResultWarning, ...]
+    budgets: Mapping[str, Budget]
+    details: Mapping[str, Any]
+    """What a method finds besides quantities: matrices, residuals, counts."""
+    data: Mapping[str, TableRecord]
+    """How each table was understood, by its key in the job."""
+    seed: int
+    software: Mapping[str, str]
+    _exhibits: Exhibits = field(repr=False, compare=False)
+
+    def to_json(self) -> str:
+        """The document that `compute --json` prints and the certificate embeds."""
+        return _dumped({"format": RESULTS_FORMAT, **_plain(self)}, depth=0)
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, float):
+        # Adding zero turns −0.0 into 0.0.
+        return float(item) + 0.0 if math.isfinite(item) else None
+    if is_dataclass(item):
+        public = (each.name for each in fields(item) if not each.name.startswith("_"))
+        return {name: _plain(getattr(item, name)) for name in public}
+    if isinstance(item, Mapping):
+        return {key: _plain(value) for key, value in item.items()}
+    if isinstance(item, tuple | list):
+        return [_plain(value) for value in item]
+    return _plain(item.tolist()) if hasattr(item, "tolist") else item
+
+
+def _dumped(item: Any, depth: int) -> str:
+    """JSON with one line for each quantity, check or matrix."""
+    if not isinstance(item, dict) or not item or depth == 2:
+        return json.dumps(item, allow_nan=False)
+    indent = "\n" + "  " * (depth + 1)
+    lines = (f"{json.dumps(key)}: {_dumped(value, depth + 1)}" for key, value in item.items())
+    return "{" + indent + f",{indent}".join(lines) + indent[:-2] + "}"
+
+
+def given(number: float, unit: Unit = PLAIN) -> Amount:
+    """A number that a user typed, without trailing noise."""
+    return Amount(notation.rounded(number, notation.place_as_given(number)), unit.text)
+
+
+def about(number: float, unit: Unit = PLAIN, digits: int = 2) -> Amount:
+    """A number to a few significant digits."""
+    return Amount(notation.rounded(number, notation.place_of(number, digits)), unit.text)
+
+
+def aligned(numbers: Iterable[float]) -> list[Amount]:
+    """Typed numbers for one column, all to the same place."""
+    numbers = list(numbers)
+    place = min(map(notation.place_as_given, numbers), default=0)
+    return [Amount(notation.rounded(number, place)) for number in numbers]

@@ -1,0 +1,1 @@
+"""Keys, PAdES signatures and their validation: bytes in, bytes out."""

@@ -1,0 +1,27 @@
+"""Reading the files that a certificate embeds."""
+
+import io
+import zlib
+
+from pyhanko.pdf_utils.reader import PdfFileReader
+
+from metroreport import limits
+
+
+def embedded_files(pdf: bytes) -> dict[str, bytes]:
+    """By name. The names are the PDF's own, and must never be used as paths unchecked."""
+    try:
+        names = PdfFileReader(io.BytesIO(pdf)).root["/Names"]["/EmbeddedFiles"]["/Names"]
+        found, room = {}, 4 * limits.FILE_BYTES
+        for index in range(1, len(names), 2):
+            stream = names[index]["/EF"]["/F"]
+            content = stream.encoded_data
+            if "/Filter" in stream:
+                content = zlib.decompressobj().decompress(content, min(room, limits.FILE_BYTES) + 1)
+            room -= len(content)
+            if room < 0 or len(content) > limits.FILE_BYTES:
+                return {}
+            found[str(names[index]["/UF"])] = content
+    except Exception:  # A damaged PDF can raise anything.
+        return {}
+    return found

@@ -1,0 +1,107 @@
+"""Opening a private key from a PKCS#12 or PEM file. Each failure has its own message."""
+
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from asn1crypto import keys, x509
+from asn1crypto.pkcs12 import Pfx
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
+from cryptography.hazmat.primitives.serialization import Encoding, pkcs12
+from pyhanko.sign.signers import Signer, SimpleSigner
+from pyhanko_certvalidator.registry import SimpleCertificateStore
+
+from metroreport.errors import ResourceError
+from metroreport.signing.certificates import certificates, holder
+
+Secret = Callable[[], str]
+"""Gives the passphrase or PIN. Called only if the key needs one."""
+
+
+def open_key_file(
+    name: str, content: bytes, known: Sequence[x509.Certificate], secret: Secret
+) -> Signer:
+    """`known` are the certificates given beside the key; its own may be among them."""
+    key, held = (_from_pem if b"-----BEGIN" in content else _from_pkcs12)(name, content, secret)
+    if not isinstance(key, rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey):
+        raise ResourceError(f"{name} holds no RSA or elliptic-curve private key")
+    public = key.public_key().public_bytes(
+        Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
+    )
+    candidates = [*known, *held]
+    own = [each for each in candidates if each.public_key.dump() == public]
+    if not own:
+        raise ResourceError(
+            f"no certificate belongs to the key in {name}; name the right one as `certificate`"
+        )
+    private = key.private_bytes(
+        Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    return _OpenedKey(
+        own[0], keys.PrivateKeyInfo.load(private), SimpleCertificateStore.from_certs(candidates)
+    )
+
+
+class _OpenedKey(SimpleSigner):
+    """Signs with the key as it was loaded: checking an RSA key anew takes 0.2 s each time."""
+
+    def sign_raw(self, data: bytes, digest_algorithm: str) -> bytes:
+        key = serialization.load_der_private_key(
+            self.signing_key.dump(), None, unsafe_skip_rsa_key_validation=True
+        )
+        if isinstance(key, rsa.RSAPrivateKey):
+            return key.sign(data, padding.PKCS1v15(), getattr(hashes, digest_algorithm.upper())())
+        return super().sign_raw(data, digest_algorithm)
+
+
+def _from_pem(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509.Certificate]]:
+    encrypted = b"ENCRYPTED" in content
+    passphrase = secret().encode() if encrypted else None
+    try:
+        key = serialization.load_pem_private_key(content, passphrase)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        raise (_wrong_passphrase(name) if encrypted else _not_a_key(name)) from None
+    return key, certificates(content) if b"BEGIN CERTIFICATE" in content else []
+
+
+def _from_pkcs12(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509.Certificate]]:
+    try:
+        str(Pfx.load(content)["auth_safe"]["content_type"].native)
+    except (ValueError, TypeError):
+        raise _not_a_key(name) from None
+    for passphrase in (lambda: None, lambda: secret().encode()):
+        try:
+            key, own, others = pkcs12.load_key_and_certificates(content, passphrase())
+        except ValueError:
+            continue
+        return key, [
+            x509.Certificate.load(each.public_bytes(Encoding.DER))
+            for each in filter(None, (own, *others))
+        ]
+    raise _wrong_passphrase(name)
+
+
+def _wrong_passphrase(name: str) -> ResourceError:
+    return ResourceError(f"the passphrase for {name} is wrong")
+
+
+def _not_a_key(name: str) -> ResourceError:
+    return ResourceError(f"{name} is not a private key in PKCS#12 or PEM form")
+
+
+def require_valid(certificate: x509.Certificate) -> None:
+    """Refuse a key whose signature no one could verify."""
+    now, whose = datetime.now(UTC), f'the signing key of "{holder(certificate)}"'
+    if now > certificate.not_valid_after:
+        raise ResourceError(
+            f"{whose} expired on {certificate.not_valid_after:%Y-%m-%d}; renew its certificate"
+        )
+    if now < certificate.not_valid_before:
+        raise ResourceError(
+            f"{whose} is not valid before {certificate.not_valid_before:%Y-%m-%d %H:%M} UTC"
+        )
+    usage = certificate.key_usage_value
+    if usage is not None and not {"digital_signature", "non_repudiation"} & usage.native:
+        raise ResourceError(f"the certificate of {whose} does not allow signing")

@@ -1,0 +1,204 @@
+"""What is known of a quantity: a distribution that gives intervals and takes further terms."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from metroreport.stats import quantiles
+from metroreport.stats.arrays import Array
+
+Interval = tuple[float, float]
+_CONVOLUTION_DRAWS = 400_000
+
+
+@dataclass(frozen=True)
+class Term:
+    """An error with expectation zero, in the unit of the quantity that it affects."""
+
+    u: float
+    dof: float = math.inf
+    shape: str = "normal"
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Draws after JCGM 101, 6.4; a normal term with finite dof is a scaled t (6.4.9)."""
+        if self.shape != "normal":
+            return self.quantile(rng.random(count))
+        if math.isinf(self.dof):
+            return self.u * rng.standard_normal(count)
+        return self.u * rng.standard_t(self.dof, count)
+
+    def quantile(self, probabilities: Array) -> Array:
+        centred = 2 * probabilities - 1
+        if self.shape == "rectangular":
+            standard = math.sqrt(3) * centred
+        elif self.shape == "triangular":
+            standard = math.sqrt(6) * np.sign(centred) * (1 - np.sqrt(1 - np.abs(centred)))
+        elif self.shape == "arcsine":
+            standard = math.sqrt(2) * np.sin(np.pi / 2 * centred)
+        elif math.isinf(self.dof):
+            standard = special.ndtri(probabilities)
+        else:
+            standard = special.stdtrit(self.dof, probabilities)
+        return np.asarray(self.u * standard, dtype=float)
+
+
+class Distribution(ABC):
+    value: float
+    u: float | None
+    """None where the distribution has no variance."""
+    dof: float
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """The name of the kind of interval."""
+
+    @abstractmethod
+    def interval(self, probability: float) -> Interval: ...
+
+    @abstractmethod
+    def cdf(self, x: float) -> float: ...
+
+    @abstractmethod
+    def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> "Distribution":
+        """The distribution with independent errors added."""
+
+    def between(self, lower: float, upper: float) -> float:
+        above = 1.0 if math.isinf(upper) else self.cdf(upper)
+        below = 0.0 if math.isinf(lower) else self.cdf(math.nextafter(lower, -math.inf))
+        return min(1.0, max(0.0, above - below))
+
+    def _combined(self, terms: Sequence[Term]) -> tuple[float | None, float]:
+        """Root sum of squares, and Welch-Satterthwaite."""
+        if self.u is None:
+            return None, self.dof
+        parts = [(self.u**2, self.dof), *((term.u**2, term.dof) for term in terms)]
+        return math.sqrt(sum(part[0] for part in parts)), quantiles.welch_satterthwaite(parts)
+
+
+@dataclass(frozen=True)
+class Student(Distribution):
+    """The GUM's usual case: a scaled and shifted t, normal for infinite dof."""
+
+    value: float
+    u: float
+    dof: float = math.inf
+
+    @property
+    def kind(self) -> str:
+        return "normal" if math.isinf(self.dof) else "student"
+
+    def interval(self, probability: float) -> Interval:
+        expanded = quantiles.coverage_factor(probability, self.dof) * self.u
+        return self.value - expanded, self.value + expanded
+
+    def cdf(self, x: float) -> float:
+        if not self.u:
+            return float(x >= self.value)
+        return quantiles.student_cdf((x - self.value) / self.u, self.dof)
+
+    def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> "Student":
+        u, dof = self._combined(terms)
+        return Student(self.value, u or 0.0, dof)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Distribution):
+    """A distribution given by draws; the rule picks its interval (JCGM 101, 7.7)."""
+
+    value: float
+    u: float | None
+    draws: Array
+    rule: str = "shortest"
+    """shortest, symmetric, or hpd: the shortest for the square, as for σ from its variance."""
+    dof: float = math.inf
+    lowest: float = -math.inf
+
+    @property
+    def kind(self) -> str:
+        return self.rule
+
+    @cached_property
+    def ordered(self) -> Array:
+        return np.sort(self.draws)
+
+    def interval(self, probability: float) -> Interval:
+        ordered = self.ordered
+        span = min(len(ordered) - 1, int(probability * len(ordered) + 0.5))
+        if self.rule == "symmetric":
+            start = (len(ordered) - span - 1) // 2
+        else:
+            power = 2 if self.rule == "hpd" else 1
+            start = _smoothed_minimum(ordered[span:] ** power - ordered[:-span] ** power)
+        return float(ordered[start]), float(ordered[start + span])
+
+    def cdf(self, x: float) -> float:
+        return float(np.searchsorted(self.ordered, x, side="right") / len(self.draws))
+
+    def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> "Sampled":
+        draws = self.draws + sum(term.draw(rng, len(self.draws)) for term in terms)
+        u, dof = self._combined(terms)
+        return replace(self, u=u, dof=dof, draws=np.maximum(draws, self.lowest))
+
+
+def _smoothed_minimum(widths: Array) -> int:
+    """The widths are flat around their minimum, so noise moves it far; a local cubic does not."""
+    best = int(np.argmin(widths))
+    for _ in range(2):
+        reach = int(0.6 * min(best, len(widths) - 1 - best))
+        if reach < 20:
+            break
+        steps = np.linspace(-1, 1, 2 * reach + 1)
+        cubic = np.polyfit(steps, widths[best - reach : best + reach + 1] - widths[best], 3)
+        best += int(np.argmin(np.polyval(cubic, steps))) - reach
+    return best
+
+
+class Scatter(Distribution):
+    """A standard deviation or variance: never negative, and skewed."""
+
+    @abstractmethod
+    def quantile(self, probabilities: Array) -> Array: ...
+
+    @property
+    def rule(self) -> str:
+        return "symmetric"
+
+    def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> Sampled:
+        # Evenly spaced quantiles bring no noise of their own, so a tiny term changes nothing.
+        knots = special.ndtr(np.linspace(-5, 5, 2001))
+        even = (np.arange(_CONVOLUTION_DRAWS) + 0.5) / _CONVOLUTION_DRAWS
+        draws = np.interp(even, knots, self.quantile(knots))
+        return Sampled(self.value, self.u, draws, self.rule, self.dof, lowest=0).plus(terms, rng)
+
+
+@dataclass(frozen=True)
+class ChiSquare(Scatter):
+    """A standard deviation s with ν degrees of freedom: ν·s²/σ² follows χ²."""
+
+    value: float
+    dof: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "u", self.value / math.sqrt(2 * self.dof))
+
+    @property
+    def kind(self) -> str:
+        return "chi-square"
+
+    def quantile(self, probabilities: Array) -> Array:
+        return np.asarray(self.value * np.sqrt(self.dof / special.chdtri(self.dof, probabilities)))
+
+    def interval(self, probability: float) -> Interval:
+        lower, upper = self.quantile(np.array([1 - probability, 1 + probability]) / 2)
+        return float(lower), float(upper)
+
+    def cdf(self, x: float) -> float:
+        if x < 1e-150 or not self.value:
+            return float(x >= self.value)
+        return float(special.chdtrc(self.dof, self.dof * (self.value / x) ** 2))

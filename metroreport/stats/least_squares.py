@@ -1,0 +1,94 @@
+"""Linear least squares, by SVD of the scaled design matrix: the core of three methods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport.stats.arrays import Array, Indices
+from metroreport.stats.quantiles import student
+
+_SINGULAR = 1e-13
+
+
+class UndeterminedError(ValueError):
+    """The data cannot tell some parameters apart."""
+
+    def __init__(self, parameters: list[int]) -> None:
+        super().__init__(parameters)
+        self.parameters = parameters
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    coefficients: Array
+    root: Array
+    """R with R·Rᵀ = (XᵀPX)⁻¹. Variances from R are sums of squares, free of cancellation."""
+    residuals: Array
+    """Observed minus fitted, unweighted."""
+    weights: Array
+    leverage: Array
+
+    @property
+    def dof(self) -> int:
+        return len(self.residuals) - len(self.coefficients)
+
+    @property
+    def sum_of_squares(self) -> float:
+        return float(self.weights @ self.residuals**2)
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation of an observation of unit weight."""
+        return math.sqrt(self.sum_of_squares / self.dof)
+
+    def cofactors(self, rows: Array) -> Array:
+        """gᵀ(XᵀPX)⁻¹g for each row g."""
+        return np.asarray(np.square(rows @ self.root).sum(axis=-1))
+
+    def outliers(self) -> Indices:
+        return outliers(self.residuals * np.sqrt(self.weights), self.leverage, self.dof)
+
+
+def fit_linear(design: Array, observed: Array, weights: Array | None = None) -> LinearFit:
+    weights = np.ones(len(observed)) if weights is None else weights
+    root_weights = np.sqrt(weights)
+    left, root = decompose(design * root_weights[:, None])
+    coefficients = np.zeros(design.shape[1])
+    residuals = observed
+    # A second pass on residuals in extended precision wins back the digits that the first lost.
+    for _ in range(2):
+        coefficients = coefficients + root @ (left.T @ (root_weights * residuals))
+        residuals = (observed - design @ coefficients.astype(np.longdouble)).astype(float)
+    return LinearFit(coefficients, root, residuals, weights, np.square(left).sum(axis=1))
+
+
+def decompose(design: Array, singular: float = _SINGULAR) -> tuple[Array, Array]:
+    """An orthonormal basis Q of the columns, and R with design·R = Q."""
+    rows, columns = design.shape
+    scales = np.abs(design).max(axis=0)
+    scales[scales == 0] = 1
+    scaled = design / scales
+    if rows < columns:
+        scaled = np.vstack([scaled, np.zeros((columns - rows, columns))])
+    left, values, right = np.linalg.svd(scaled, full_matrices=False)
+    null = right[values <= singular * values[0]]
+    if len(null):
+        raise UndeterminedError(np.flatnonzero(np.linalg.norm(null, axis=0) > 1e-5).tolist())
+    return left, right.T / values / scales[:, None]
+
+
+def outliers(residuals: Array, leverage: Array, dof: int) -> Indices:
+    """Where an externally studentised residual exceeds t(1 − 0.025/n; ν − 1)."""
+    total = float(residuals @ residuals)
+    if dof < 2 or not total:
+        return np.array([], dtype=np.int64)
+    checked = leverage < 1 - 1e-9
+    own = np.where(checked, residuals**2 / np.where(checked, 1 - leverage, 1), 0)
+    critical = student(1 - 0.025 / len(residuals), dof - 1)
+    return np.flatnonzero(own * (dof - 1) > critical**2 * (total - own))
+
+
+def is_exact(sd: float, observed: Array) -> bool:
+    """Whether a fit leaves nothing but rounding error, which is no measure of uncertainty."""
+    return sd <= 2 * math.ulp(1) * float(np.abs(observed).max())

@@ -1,0 +1,1 @@
+"""What every method shares: Type B terms, coverage, capabilities and conformity decisions."""

@@ -1,0 +1,51 @@
+"""The lines of an uncertainty budget, and their shares."""
+
+import math
+from dataclasses import replace
+
+from metroreport.phrases import Wording
+from metroreport.results import Budget, Contribution
+from metroreport.units import Unit
+
+
+def line(
+    name: str,
+    label: Wording,
+    estimate: float | None,
+    unit: Unit,
+    u: float | None,
+    distribution: str,
+    sensitivity: float | None,
+    dof: float,
+) -> Contribution:
+    return Contribution(
+        name=name,
+        estimate=estimate,
+        unit=unit.text or None,
+        standard_uncertainty=u,
+        distribution=distribution,
+        sensitivity=sensitivity,
+        contribution=None if u is None or sensitivity is None else sensitivity * u,
+        dof=dof if math.isfinite(dof) else None,
+        share=None,
+        _label=label,
+        _unit=unit,
+    )
+
+
+def remainder(name: str, label: Wording, share: float) -> Contribution:
+    """A line for the variance that no single input explains, such as that of correlations."""
+    return Contribution(name, None, None, None, None, None, None, None, share, label)
+
+
+def with_shares(lines: Budget, u: float | None, earlier_variance: float = 0.0) -> Budget:
+    """Shares of u². A remainder's share was one of `earlier_variance`, and is rescaled."""
+
+    def share(each: Contribution) -> float | None:
+        if not u:
+            return None
+        if each.contribution is not None:
+            return (each.contribution / u) ** 2
+        return None if each.share is None else each.share * earlier_variance / u**2
+
+    return tuple(replace(each, share=share(each)) for each in lines)

@@ -1,0 +1,3 @@
+"""The release number, printed on every certificate."""
+
+VERSION = "0.1.0"

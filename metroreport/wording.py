@@ -1,0 +1,78 @@
+"""Phrases in one language, from the catalogues in templates/translations."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from metroreport import notation
+from metroreport.phrases import Amount, Phrase, Run, Symbol, Wording, runs
+from metroreport.text import visible
+
+_FOLDER = files("metroreport.templates") / "translations"
+
+
+@dataclass(frozen=True, eq=False)
+class Language:
+    code: str
+    messages: Mapping[str, str]
+    decimal_sign: str
+
+    def with_decimal_sign(self, sign: str) -> "Language":
+        return replace(self, decimal_sign=sign)
+
+    def runs(self, wording: Wording) -> list[Run]:
+        match wording:
+            case Phrase(key, fillings):
+                message = runs(self.messages[key])
+                return [part for run in message for part in self._fill(run, fillings)]
+            case Symbol(markup):
+                return runs(re.sub(r"(?<=\d)\.(?=\d)", self.decimal_sign, markup))
+            case Amount(number, unit):
+                return [Run(notation.single(number, visible(unit), self.decimal_sign))]
+            case tuple():
+                numbers = any(isinstance(item, Amount) for item in wording)
+                separator = Run("; " if numbers and self.decimal_sign == "," else ", ")
+                return [run for item in wording for run in (separator, *self.runs(item))][1:]
+            case date():
+                from babel.dates import format_date
+
+                return [Run(format_date(wording, self.messages["language.date"], self.code))]
+        return [Run(visible(str(wording)))]
+
+    def _fill(self, run: Run, fillings: Mapping[str, Wording]) -> Iterator[Run]:
+        for index, part in enumerate(re.split(r"\{(\w+)\}", run.text)):
+            for inner in self.runs(fillings[part]) if index % 2 else [Run(part)]:
+                if inner.text:
+                    yield Run(inner.text, inner.italic or run.italic, inner.shift or run.shift)
+
+    def plain(self, wording: Wording) -> str:
+        """For JSON, XML and the terminal, which have no styles."""
+        marks = {0: "", 1: "^", -1: "_"}
+        text, shift = "", 0
+        for run in self.runs(wording):
+            text += (marks[run.shift] if run.shift != shift else "") + run.text
+            shift = run.shift
+        return text.replace("\u00a0", " ")
+
+
+def languages() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in _FOLDER.iterdir())
+
+
+@cache
+def language(code: str = "en") -> Language:
+    catalogue = tomllib.loads((_FOLDER / f"{code}.toml").read_text(encoding="utf-8"))
+    return Language(code, dict(_flat(catalogue)), catalogue["language"]["decimal_sign"])
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,187 @@
+"""Issuing: compute, take the next number, render, sign, check the signature, archive."""
+
+import json
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from metroreport.archive import register
+from metroreport.archive.records import Entry, sha256
+from metroreport.archive.register import Number, Register
+from metroreport.archive.standing import Standing, standings
+from metroreport.certificate.content import Content, Rendered
+from metroreport.engine import compute, load_job
+from metroreport.errors import InputError, Problem, ResourceError, suggestion
+from metroreport.job.lab import Lab
+from metroreport.job.loaded import Job, lacking, sources
+from metroreport.methods.contract import Progress
+from metroreport.results import Results
+from metroreport.workflow.laboratory import lab_for_issuing
+from metroreport.workflow.output import PathLike, write_file
+from metroreport.workflow.pango import require_pango
+from metroreport.workflow.rendering import now, render
+
+if TYPE_CHECKING:
+    from metroreport.signing.pades import Pen
+
+
+@dataclass(frozen=True)
+class Issued:
+    number: str
+    pdf: Path
+    """The certificate in the archive."""
+    new: bool
+    """False if this job had been issued before, and no number was used."""
+    copy: Path | None
+    """The certificate in the folder `out`."""
+
+
+def issue(
+    job: Job | PathLike,
+    *,
+    lab: PathLike | None = None,
+    out: PathLike | None = None,
+    again: bool = False,
+    progress: Progress | None = None,
+) -> Issued:
+    """Compute, render, sign and archive. `again` gives a new number to a job issued before."""
+    job, results = prepare(job, progress)
+    require_pango()
+    from metroreport.workflow.keyring import open_pen
+
+    found = lab_for_issuing(lab)
+    require_writable(out)
+    with (
+        open_pen(found, found.spec.signer) as pen,
+        register.locked(found.path(found.spec.archive.folder)) as book,
+    ):
+        desk = Desk(found, pen, book)
+        if again or not (entry := desk.earlier(job)):
+            desk.require_replaceable(job)
+            when = now()
+            number = next(book.numbers(found.spec.archive.numbering, when))
+            rendered = render(Content(job, results, found, number.text, when, desk.signer))
+            return delivered(book, desk.record(job, number, when, rendered), out, new=True)
+        return delivered(book, entry, out, new=False)
+
+
+def prepare(job: Job | PathLike, progress: Progress | None = None) -> tuple[Job, Results]:
+    """The results of a job that states all that a certificate must."""
+    job = job if isinstance(job, Job) else load_job(job)
+    missing = job._document.locate(lacking(job, date.today())).problems
+    try:
+        results = compute(job, progress=progress)
+    except InputError as error:
+        raise InputError(*error.problems, *missing) from None
+    if missing:
+        raise InputError(*missing)
+    return job, results
+
+
+def require_writable(out: PathLike | None) -> None:
+    if out is not None:
+        probe = Path(out, ".metroreport-probe")
+        write_file(probe, b"")
+        probe.unlink(missing_ok=True)
+
+
+def fingerprint(job: Job) -> str:
+    return sha256(
+        json.dumps(
+            {name: sha256(content) for name, content in sources(job).items()}, sort_keys=True
+        ).encode()
+    )
+
+
+@dataclass(frozen=True)
+class Desk:
+    """An open key and a locked register."""
+
+    lab: Lab
+    pen: "Pen"
+    book: Register
+
+    @property
+    def signer(self) -> str:
+        return self.lab.spec.signer.name or self.pen.holder
+
+    def earlier(self, job: Job) -> Entry | None:
+        """The newest state of the certificate that this very job and data already have."""
+        wanted = fingerprint(job)
+        number = next(
+            (each.number for each in reversed(self.book.entries) if each.sources_sha256 == wanted),
+            None,
+        )
+        if number is None:
+            return None
+        standing = standings(self.book.entries)[number]
+        if standing.status != "valid":
+            message = (
+                f"this job was issued as {number}, which has been {standing.status}; to issue it "
+                "anew, use --again"
+            )
+            raise job._document.locate([Problem(message)])
+        return standing.states[-1]
+
+    def require_replaceable(self, job: Job) -> None:
+        if replaced := job._spec.certificate.replaces:
+            known: dict[str, Standing] = standings(self.book.entries)
+            if replaced not in known:
+                message = (
+                    f'the archive has no certificate "{replaced}". '
+                    f"{suggestion(replaced, list(known)[-1000:])}"
+                )
+            elif successor := known[replaced].replacement:
+                message = (
+                    f"{replaced} has been replaced by {successor.number} already; amend that one"
+                )
+            else:
+                return
+            raise job._document.locate([Problem(message, "certificate.replaces")])
+
+    def record(self, job: Job, number: Number, when: datetime, rendered: Rendered) -> Entry:
+        spec = job._spec
+        pdf = self.pen.sign(
+            rendered.pdf, rendered.stamp or b"", countersigned=bool(self.lab.spec.countersigner)
+        )
+        entry = Entry(
+            position=0,
+            previous="",
+            event="issued",
+            number=number.text,
+            time=when.isoformat(),
+            series=number.series,
+            sequence=number.sequence,
+            instrument=spec.instrument.name,
+            serial=spec.instrument.serial or "",
+            customer=spec.customer.name or "",
+            calibrated=str(spec.certificate.calibrated),
+            method=spec.method.kind,
+            signer=self.signer,
+            replaces=spec.certificate.replaces or "",
+            reason=spec.certificate.reason or "",
+            sources_sha256=fingerprint(job),
+            pdf_sha256=sha256(pdf),
+        )
+        payload = {f"data/job/{name}": content for name, content in sources(job).items()}
+        payload |= {f"data/{name}": content for name, content in rendered.attachments.items()}
+        return self.book.append(entry, {entry.pdf: pdf, **payload})
+
+
+def delivered(book: Register, entry: Entry, out: PathLike | None, *, new: bool) -> Issued:
+    pdf = book.path(entry) / entry.pdf
+    if out is None:
+        return Issued(entry.number, pdf, new, None)
+    copy = Path(out, pdf.name)
+    try:
+        content = pdf.read_bytes()
+        # The same certificate, perhaps before its countersignature, is all that may be replaced.
+        if copy.exists() and not content.startswith(copy.read_bytes()):
+            raise ResourceError(f"{copy} is another file, and is not overwritten")
+        write_file(copy, content)
+    except (OSError, ResourceError) as error:
+        raise ResourceError(
+            f"{entry.number} is issued and archived as {pdf}, but not copied: {error}"
+        ) from None
+    return Issued(entry.number, pdf, new, copy)

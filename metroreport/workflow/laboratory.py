@@ -1,0 +1,88 @@
+"""Finding the laboratory, founding one, and the demonstration laboratory."""
+
+import json
+import os
+import shutil
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+from metroreport.errors import ResourceError, refusal
+from metroreport.job.document import Document
+from metroreport.job.lab import LAB_FILE, Lab, LabFile, load_lab
+from metroreport.workflow.output import PathLike, write_new_files
+
+DEMO_FOLDER = "metroreport-demo"
+EXAMPLE_NAME = "Example Calibration Laboratory"
+_DEMO_NAME = "Demonstration Laboratory"
+_KEY, _CERTIFICATE = "keys/signer.key", "keys/signer.pem"
+
+
+def find_lab(given: PathLike | None) -> Lab | None:
+    """By argument, METROREPORT_LAB, the working folder and its parents; never through a job."""
+    if place := given or os.environ.get("METROREPORT_LAB"):
+        return load_lab(Path(place))
+    here = Path.cwd()
+    for folder in (here, *here.parents, here / DEMO_FOLDER):
+        if os.path.lexists(folder / LAB_FILE):
+            return load_lab(folder / LAB_FILE)
+    return None
+
+
+def required_lab(given: PathLike | None) -> Lab:
+    if lab := find_lab(given):
+        return lab
+    raise refusal(f"there is no {LAB_FILE} in this folder or above it; name one with --lab")
+
+
+def lab_for_issuing(given: PathLike | None) -> Lab:
+    if lab := find_lab(given):
+        return lab
+    folder = Path.cwd() / DEMO_FOLDER
+    try:
+        # Made aside and moved into place, so that simultaneous first runs agree on one key.
+        aside = Path(tempfile.mkdtemp(prefix=f".{DEMO_FOLDER}-", dir=Path.cwd()))
+        try:
+            found_lab(aside, _DEMO_NAME, demonstration=True)
+            aside.rename(folder)
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
+    except OSError as error:
+        if not (folder / LAB_FILE).exists():
+            raise ResourceError(f"{folder} cannot be made: {error.strerror}") from None
+    return load_lab(folder)
+
+
+def lab_for_preview(given: PathLike | None) -> Lab:
+    """A draft needs no key, so the demonstration laboratory need not exist."""
+    if lab := find_lab(given):
+        return lab
+    document = Document(LAB_FILE, _lab_file(_DEMO_NAME, demonstration=True))
+    return Lab(Path(DEMO_FOLDER, LAB_FILE), document.validated(LabFile), document)
+
+
+def found_lab(
+    folder: Path, name: str, passphrase: str | None = None, *, demonstration: bool = False
+) -> Path:
+    """A commented lab.toml, a key and an empty archive. Returns the path of lab.toml."""
+    from metroreport.signing.generation import new_key
+
+    text = _lab_file(name, demonstration)
+    Document("--name", text).validated(LabFile)
+    key, certificate = new_key(
+        name if name != EXAMPLE_NAME else "Signing key of the laboratory", passphrase
+    )
+    write_new_files(
+        folder,
+        {_KEY: key, _CERTIFICATE: certificate, "archive": None, LAB_FILE: text},
+        private=_KEY,
+    )
+    return folder / LAB_FILE
+
+
+def _lab_file(name: str, demonstration: bool) -> bytes:
+    text = (files("metroreport.templates") / LAB_FILE).read_text(encoding="utf-8")
+    line = (
+        f"name = {json.dumps(name, ensure_ascii=False)}" + "\ndemonstration = true" * demonstration
+    )
+    return text.replace(f'name = "{EXAMPLE_NAME}"', line).encode(errors="replace")

@@ -1,0 +1,46 @@
+"""Writing files for the user: whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from metroreport.errors import ResourceError, refusal
+
+PathLike = str | os.PathLike[str]
+
+
+def write_file(path: Path, content: bytes) -> None:
+    temporary = path.parent / f".{os.getpid()}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            temporary.unlink()
+        raise ResourceError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def write_new_files(folder: Path, files: Mapping[str, bytes | None], private: str = "") -> None:
+    """Add files to a folder without overwriting any. None stands for an empty folder."""
+    if taken := [name for name in files if os.path.lexists(folder / name)]:
+        raise refusal(f"{taken[0]} is there already, and nothing is overwritten", file=str(folder))
+    new = [
+        top for top in {name.split("/")[0] for name in files} if not os.path.lexists(folder / top)
+    ]
+    try:
+        for name, content in files.items():
+            path = folder / name
+            (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)
+            if content is not None:
+                mode = 0o600 if name == private else 0o666
+                with open(path, "xb", opener=partial(os.open, mode=mode)) as file:
+                    file.write(content)
+    except OSError as error:
+        for top in new:
+            with suppress(OSError):
+                (shutil.rmtree if (folder / top).is_dir() else os.unlink)(folder / top)
+        raise ResourceError(f"{folder} cannot be written: {error.strerror}") from None

@@ -1,0 +1,93 @@
+"""Running the job embedded in a certificate again, and comparing the results."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from metroreport.engine import compute, parse_job
+from metroreport.errors import InputError
+from metroreport.job.files import JOB_FILE, RESULTS_FILE, embedded_name
+from metroreport.job.loaded import Job
+from metroreport.methods.contract import Progress
+
+TOLERANCE = 1e-3
+"""Of a result's standard uncertainty: far below the last digit on the certificate."""
+RANDOM_TOLERANCE = 0.15
+"""For limits from random draws, and only if numpy, which makes the draws, is another release."""
+_FROM_DRAWS = ("kde", "shortest", "symmetric", "fixed-k", "hpd")
+
+
+@dataclass(frozen=True)
+class Recomputation:
+    differences: tuple[str, ...]
+    """Empty if the results are reproduced."""
+    tolerance: float
+    """As a fraction of each standard uncertainty."""
+    software_then: Mapping[str, str]
+    software_now: Mapping[str, str]
+
+
+def embedded_job(files: Mapping[str, bytes]) -> Job:
+    def read(name: str) -> bytes:
+        if embedded_name(name) not in files:
+            raise ValueError(f'"{name}" is not embedded in the certificate')
+        return files[embedded_name(name)]
+
+    return parse_job(f"embedded {JOB_FILE}", files.get(JOB_FILE, b""), read)
+
+
+def recompute(files: Mapping[str, bytes], progress: Progress | None = None) -> Recomputation:
+    try:
+        then = json.loads(files[RESULTS_FILE])
+        software = {str(name): str(version) for name, version in then["software"].items()}
+        now = json.loads(compute(embedded_job(files), progress=progress).to_json())
+        drawn = any(each["interval_kind"] in _FROM_DRAWS for each in now["quantities"].values())
+        loose = drawn and software["numpy"] != now["software"]["numpy"]
+        found = tuple(differences(then, now, RANDOM_TOLERANCE if loose else TOLERANCE))
+    except InputError as error:
+        return Recomputation((f"the job cannot be run: {error}",), TOLERANCE, software, {})
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        return Recomputation(("the embedded results cannot be read",), TOLERANCE, {}, {})
+    return Recomputation(found, RANDOM_TOLERANCE if loose else TOLERANCE, software, now["software"])
+
+
+def differences(then: Mapping[str, Any], now: Mapping[str, Any], for_draws: float) -> Iterator[str]:
+    """All that the certificate stated must come out again; a later release may state more."""
+    if not then["quantities"]:
+        yield "the embedded results are empty"
+    for name, old in then["quantities"].items():
+        if (new := now["quantities"].get(name)) is None:
+            yield f"{name} is not among the results now"
+        elif not _agree(old, new, for_draws if new["interval_kind"] in _FROM_DRAWS else TOLERANCE):
+            yield (
+                f"{name} was {old['value']!r}, stated as {old['stated']}, and is now "
+                f"{new['value']!r}, stated as {new['stated']}"
+            )
+    for name, row in then["correlations"].items():
+        for other, old in row.items():
+            if not abs(old - now["correlations"].get(name, {}).get(other, 9)) <= for_draws:
+                yield f"the correlation of {name} and {other} differs"
+    for section, key in (("decisions", "verdict"), ("checks", "passed")):
+        for name, old in then[section].items():
+            if old[key] != (new := now[section].get(name, {}).get(key)):
+                yield f"{section}.{name}.{key} was {old[key]} and is now {new}"
+
+
+def _agree(old: Mapping[str, Any], new: Mapping[str, Any], tolerance: float) -> bool:
+    def numbers(quantity: Mapping[str, Any]) -> list[float | None]:
+        return [
+            quantity["value"],
+            quantity["standard_uncertainty"],
+            quantity["expanded_uncertainty"],
+            *(quantity["interval"] or (None, None)),
+        ]
+
+    lower, upper = new["interval"] or (0, 0)
+    u = new["standard_uncertainty"] or (upper - lower) / 4
+    # Without an uncertainty, only rounding may differ.
+    allowed = tolerance * u + (1e-14 if u else 1e-6) * abs(new["value"]) + (0 if u else 1e-15)
+    pairs = zip(numbers(old), numbers(new), strict=True)
+    return old["unit"] == new["unit"] and all(
+        a is b if a is None or b is None else abs(a - b) <= allowed for a, b in pairs
+    )

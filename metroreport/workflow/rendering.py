@@ -1,0 +1,52 @@
+"""Rendering a certificate, and drafts."""
+
+from datetime import datetime
+from pathlib import Path
+
+from metroreport.certificate.content import Content, Rendered
+from metroreport.engine import compute, load_job
+from metroreport.errors import refusal
+from metroreport.job.loaded import Job
+from metroreport.methods.contract import Progress
+from metroreport.workflow.laboratory import lab_for_preview
+from metroreport.workflow.output import PathLike, write_file
+from metroreport.workflow.pango import require_pango
+
+
+def render(content: Content) -> Rendered:
+    require_pango()
+    from metroreport.certificate import pdf
+
+    return pdf.render(content)
+
+
+def now() -> datetime:
+    return datetime.now().astimezone().replace(microsecond=0)
+
+
+def preview(
+    job: Job | PathLike,
+    out: PathLike | None = None,
+    *,
+    lab: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Write an unsigned PDF marked DRAFT, by default JOB-draft.pdf here. It uses no number."""
+    job, found = job if isinstance(job, Job) else load_job(job), lab_for_preview(lab)
+    source = Path(job.name).absolute()
+    name = f"{source.parent.name if source.stem == 'job' else source.stem}-draft.pdf"
+    path = Path(name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
+    require_replaceable(path)
+    results = compute(job, progress=progress)
+    write_file(
+        path, render(Content(job, results, found, None, now(), found.spec.signer.name or "")).pdf
+    )
+    return path
+
+
+def require_replaceable(path: Path) -> None:
+    """An unsigned PDF may be replaced; a signed certificate or any other file may not."""
+    if path.exists():
+        content = path.read_bytes() if path.is_file() else b"?"
+        if content and (not content.startswith(b"%PDF") or b"/ByteRange" in content):
+            raise refusal("this file is not a draft, and is not overwritten", file=str(path))

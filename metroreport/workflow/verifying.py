@@ -1,0 +1,121 @@
+"""Verifying a certificate. Unchanged, trusted and reproduced are three separate answers."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from metroreport import limits
+from metroreport.archive import register
+from metroreport.archive.records import sha256
+from metroreport.archive.standing import Standing, standings
+from metroreport.errors import ResourceError, refusal
+from metroreport.job.files import JOB_FILE, RESULTS_FILE, read_regular
+from metroreport.job.lab import Lab
+from metroreport.signing.embedded import embedded_files
+from metroreport.signing.validation import Signature, validate
+from metroreport.workflow.keyring import trust_roots
+from metroreport.workflow.laboratory import find_lab
+from metroreport.workflow.output import PathLike
+
+if TYPE_CHECKING:
+    from metroreport.methods.contract import Progress
+    from metroreport.workflow.recomputing import Recomputation
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found. What was not looked at is None."""
+
+    ok: bool
+    """Unchanged and trusted; if looked at, reproduced and neither replaced nor withdrawn."""
+    unchanged: bool
+    change: str | None
+    trusted: bool
+    signatures: tuple[Signature, ...]
+    awaits_countersignature: bool
+    embedded: tuple[str, ...]
+    reproduced: bool | None
+    recomputation: "Recomputation | None"
+    number: str | None
+    status: str | None
+    """In the laboratory's archive: valid, replaced, withdrawn, unknown or unavailable."""
+    replaced_by: str | None
+    reason: str | None
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {"format": 1, **asdict(self)}, indent=2, default=lambda time: time.isoformat()
+        )
+
+
+def read_pdf(path: PathLike) -> bytes:
+    try:
+        return read_regular(Path(path), 5 * limits.FILE_BYTES)
+    except ValueError as error:
+        raise refusal(str(error), file=str(path)) from None
+
+
+def verify(
+    pdf: PathLike,
+    *,
+    trust: Iterable[PathLike] = (),
+    lab: PathLike | None = None,
+    recompute: bool = False,
+    online: bool = False,
+    progress: "Progress | None" = None,
+) -> Verification:
+    """Check a certificate against `trust` and the laboratory's own roots.
+
+    No server is contacted unless `online` asks for today's revocation lists.
+    """
+    content, found = read_pdf(pdf), find_lab(lab)
+    roots = trust_roots(found, [trust] if isinstance(trust, str | Path) else trust)
+    validation = validate(content, roots, online=online)
+    change = validation.change
+    files = {} if change else embedded_files(content)
+    if not change and not {JOB_FILE, RESULTS_FILE} <= set(files):
+        change = "the job and its results are not embedded in it"
+    trusted = not change and all(each.trusted for each in validation.signatures)
+    recomputation = None
+    if recompute and not change:
+        from metroreport.workflow import recomputing
+
+        recomputation = recomputing.recompute(files, progress)
+    reproduced = None if recomputation is None else not recomputation.differences
+    status, standing = _look_up(found, content) if found and not change else (None, None)
+    return Verification(
+        ok=trusted and reproduced is not False and status not in ("replaced", "withdrawn"),
+        unchanged=not change,
+        change=change,
+        trusted=trusted,
+        signatures=validation.signatures,
+        awaits_countersignature=validation.awaits_countersignature,
+        embedded=tuple(files),
+        reproduced=reproduced,
+        recomputation=recomputation,
+        number=standing.issued.number if standing else None,
+        status=status,
+        replaced_by=standing.replacement.number if standing and standing.replacement else None,
+        reason=standing.reason if standing else None,
+    )
+
+
+def _look_up(lab: Lab, content: bytes) -> tuple[str, Standing | None]:
+    try:
+        book = register.read(lab.path(lab.spec.archive.folder))
+    except ResourceError:
+        return "unavailable", None
+    standing = standing_of(book, content)
+    return (standing.status if standing else "unknown"), standing
+
+
+def standing_of(book: register.Register, pdf: bytes) -> Standing | None:
+    """By the SHA-256 of the file, or of an earlier revision within it."""
+    ends = [len(pdf)]
+    while len(ends) < 40 and (end := pdf.rfind(b"%%EOF", 0, ends[-1] - 2)) > 0:
+        ends.append(end + len(b"%%EOF\n"))
+    digests = {sha256(pdf[:end]) for end in ends}
+    number = next((entry.number for entry in book.entries if entry.pdf_sha256 in digests), None)
+    return standings(book.entries)[number] if number else None

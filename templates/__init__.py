@@ -1,0 +1,1 @@
+"""Pages, style, fonts and translations of the certificate."""
