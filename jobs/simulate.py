@@ -19,7 +19,16 @@ def distance_meter():
     return {"distance-meter/readings.csv": table("reference,indication", rows)}
 
 
-SIMULATIONS = [distance_meter]
+def caliper():
+    """A scale error of 0.015 %, read to 0.01 mm, five times at each gauge block."""
+    rng = np.random.default_rng(150)
+    nominal = np.repeat([10, 41.3, 70, 100, 131.4, 150], 5)
+    shown = nominal * 1.00015 + rng.normal(0, 0.005, len(nominal))
+    rows = (f"{x:g},{y:.2f}" for x, y in zip(nominal, shown, strict=True))
+    return {"caliper/readings.csv": table("Nominal length,Indication", rows)}
+
+
+SIMULATIONS = [distance_meter, caliper]
 
 if __name__ == "__main__":
     for simulation in SIMULATIONS:

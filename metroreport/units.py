@@ -100,8 +100,11 @@ class Unit:
             return PLAIN
         below = f"({other.text})" if re.search("[/·* ]", other.text) else other.text
         above = f"({self.text})" if "/" in self.text else self.text or "1"
+        text = f"{above}/{below}" if other.text else self.text
+        if re.fullmatch(r"1/[^/]+", other.text):
+            text = f"{above}·{other.text[2:]}".removeprefix("1·")
         return Unit(
-            f"{above}/{below}" if other.text else self.text,
+            text,
             self.factor / other.factor,
             combined(self.dimension, other.dimension, Fraction(-1)),
             angle=self.angle - other.angle,

@@ -231,8 +231,9 @@ class Pages:
             return Markup(self.parts.figure(address, caption))
         exhibits = [each for each in exhibit if isinstance(each, Table | Figure)]
         sentences = [each for each in exhibit if not isinstance(each, Table | Figure)]
-        paragraph = self.parts.paragraph(self.voice(*sentences), look) if sentences else ""
-        return Markup(paragraph) + Markup().join(map(self._set, exhibits))
+        paragraphs = [[each] for each in sentences] if look == "formula" else [sentences]
+        text = "".join(self.parts.paragraph(self.voice(*each), look) for each in paragraphs if each)
+        return Markup(text) + Markup().join(map(self._set, exhibits))
 
     def _caption(self, kind: str, caption: Phrase) -> tuple[Markup, Markup]:
         self.counts[kind] += 1

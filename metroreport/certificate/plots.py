@@ -166,7 +166,8 @@ class _Drawing:
         shares_x: bool,
     ) -> Axes:
         cell = _WIDTH / self.figure.columns
-        margin = 62.0 if panel.y.categories else _LEFT if panel.y.numbered else _LEFT / 2
+        longest = max((len(self._label(each, 42)) for each in panel.y.categories), default=0)
+        margin = max(longest * _LETTER + 4, _LEFT if panel.y.numbered else _LEFT / 2)
         left, width = column * cell + margin, cell - margin - _RIGHT - (22 if panel.colour else 0)
         axes = self.sheet.add_axes(
             (*self._at(left, top + height), width / self.size[0], height / self.size[1])

@@ -36,7 +36,7 @@ def headline(results: Results) -> list[str]:
 
 
 def checks(results: Results) -> Table | None:
-    found = list(results.checks.values())
+    found = [each for each in results.checks.values() if each._label]
     if not found:
         return None
 
@@ -140,7 +140,8 @@ def scope(results: Results, names: Sequence[str]) -> list[Wording]:
 
     def complete(name: str) -> bool:
         return any(
-            line.distribution not in ("type-a", None) for line in results.budgets.get(name, ())
+            line.distribution not in ("type-a", "exact", None)
+            for line in results.budgets.get(name, ())
         )
 
     uncertain = [name for name in names if results.quantities[name].interval]
@@ -199,7 +200,9 @@ def budget(quantity: Quantity, lines: Budget) -> Table:
         None if each.share is None else Amount(notation.rounded(100 * each.share, -1))
         for each in lines
     ]
-    freedom = [None if each.distribution is None else tables.dof(each.dof) for each in lines]
+    freedom = [
+        None if each.distribution in (None, "exact") else tables.dof(each.dof) for each in lines
+    ]
     shapes = [each.distribution and say(f"distribution.{each.distribution}") for each in lines]
     columns = [
         Column(say("table.quantity"), [*(each._label for each in lines), say("budget.combined")]),
@@ -269,7 +272,7 @@ def shares(results: Results, names: Sequence[str]) -> Figure | None:
         )[-_MOST_BARS:]
         if len(lines) > 1:
             bars = layer("bars", [100 * (each.share or 0) for each in lines], range(len(lines)))
-            labels = [each._short or each._label for each in lines]
+            labels = [each._label for each in lines]
             title = results.quantities[name]._presentation.label
             x, y = Axis(say("budget.share_of_variance"), unit("%")), Axis(categories=labels)
             panels.append(Panel(x, y, [bars], title, height=0.1 * len(lines)))

@@ -27,7 +27,11 @@ def results(found: Results) -> None:
     if found.checks:
         tell()
         outcomes = [
-            (name, plain(each._label), plain(each._outcomes[not each.passed]))
+            (
+                name,
+                plain(each._label or "The model is linear"),
+                plain(each._outcomes[not each.passed]),
+            )
             for name, each in found.checks.items()
         ]
         table([("Check", "", "Outcome"), *outcomes])

@@ -7,6 +7,7 @@ from metroreport.methods.contract import Method
 
 _PACKAGES = {
     "prediction-variance": "prediction_variance",
+    "uncertainty-budget": "uncertainty_budget",
 }
 KINDS = tuple(_PACKAGES)
 

@@ -93,7 +93,8 @@ class Check:
     statistic: float | None
     critical: float
     passed: bool
-    _label: Wording = field(repr=False, compare=False)
+    _label: "Wording | None" = field(repr=False, compare=False)
+    """None for a check that cannot fail, such as that of a linear model: it is not printed."""
     _outcomes: tuple[Phrase, Phrase] = field(repr=False, compare=False)
     """What passing and failing mean, in words."""
 
@@ -145,7 +146,6 @@ class Contribution:
     """Of the combined variance; a line for correlations can be negative."""
     _label: Wording = field(repr=False, compare=False)
     _unit: Unit = field(default=PLAIN, repr=False, compare=False)
-    _short: "Wording | None" = field(default=None, repr=False, compare=False)
 
 
 Budget = tuple[Contribution, ...]

@@ -1,0 +1,131 @@
+"""The unit of a formula, and whether its temperatures make sense.
+
+Values are computed in coherent SI units, temperatures in kelvin. What keeps points on a
+temperature scale apart from differences is a count: point − point has 0, point + difference
+and the mean of points have 1, and point + point has 2, which is no temperature.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from metroreport.formula.evaluation import CONSTANTS, evaluate
+from metroreport.formula.syntax import Apply, FormulaError, Name, Node, Number, names
+from metroreport.units import TEMPERATURE, Dimension, Unit, coherent, combined, unit
+
+_ARCS = ("asin", "acos", "atan", "atan2")
+_ALIKE = ("+", "-", "min", "max", "hypot", "atan2")
+
+
+@dataclass(frozen=True)
+class Kind:
+    dimension: Dimension = ()
+    unit: Unit | None = None
+    """The unit that the user gave to such a value, as far as it can be followed."""
+    points: float = 0.0
+    on_scale: bool = False
+    """The points were given in °C or °F."""
+
+    def __str__(self) -> str:
+        return str(self.unit or coherent(self.dimension))
+
+
+def kind_of(node: Node, known: Mapping[str, Kind]) -> Kind:
+    if not isinstance(node, Apply):
+        return known.get(node.name, Kind()) if isinstance(node, Name) else Kind()
+    operation, kinds = node.operation, [kind_of(each, known) for each in node.arguments]
+    first, last = kinds[0], kinds[-1]
+    if operation in _ALIKE:
+        _require_alike(node, first, last)
+    if operation in ("+", "-", "negative"):
+        points = (
+            -first.points
+            if len(kinds) == 1
+            else first.points + (last.points if operation == "+" else -last.points)
+        )
+        shown = next((each.unit for each in kinds if each.points), None) or first.unit or last.unit
+        return Kind(first.dimension, shown, round(points, 9), first.on_scale or last.on_scale)
+    if operation in ("min", "max") and first.points == last.points:
+        return first
+    if operation == "kelvin":
+        if first.dimension != TEMPERATURE or first.points not in (0, 1):
+            raise FormulaError("kelvin() takes a temperature")
+        return Kind(TEMPERATURE, unit("K"), 1)
+    if operation in ("*", "/") and (scaled := _scaled(node, first, last, known)):
+        return scaled
+    if any(each.points and each.on_scale for each in kinds):
+        raise FormulaError(
+            "a temperature in °C or °F is a point on its scale, and can only be added to, "
+            "subtracted or averaged. Subtract a reference as in (t - 20*degC), write kelvin(t) "
+            "for the thermodynamic temperature, or give the input difference = true"
+        )
+    return _algebraic(node, first, last, known)
+
+
+def _require_alike(node: Apply, first: Kind, last: Kind) -> None:
+    if first.dimension != last.dimension or (
+        first.unit and last.unit and not first.unit.fits(last.unit)
+    ):
+        raise FormulaError(
+            f"its units do not fit: {first} cannot be added to or compared with {last}"
+        )
+    for kind, other in zip((first, last), node.arguments[::-1], strict=True):
+        if (
+            kind.unit
+            and kind.unit.angle
+            and kind.unit.factor != 1
+            and isinstance(other, Number)
+            and other.value
+        ):
+            raise FormulaError(
+                f"{other.text} has no unit beside an angle in {kind}; write {other.text}*deg"
+            )
+
+
+def _constant(node: Node, known: Mapping[str, Kind]) -> float | None:
+    if any(name in known or name not in CONSTANTS for name in names(node)):
+        return None
+    value = float(evaluate(node, {}))
+    if not np.isfinite(value):
+        raise FormulaError("a part of it is too large or not defined")
+    return value
+
+
+def _scaled(node: Apply, first: Kind, last: Kind, known: Mapping[str, Kind]) -> Kind | None:
+    """A number times something keeps its unit, and scales its count of points."""
+    if (factor := _constant(node.arguments[1], known)) is not None:
+        factor = 1 / factor if node.operation == "/" and factor else factor
+        return replace(first, points=round(first.points * factor, 9))
+    if node.operation == "*" and (factor := _constant(node.arguments[0], known)) is not None:
+        return replace(last, points=round(last.points * factor, 9))
+    return None
+
+
+def _algebraic(node: Apply, first: Kind, last: Kind, known: Mapping[str, Kind]) -> Kind:
+    operation = node.operation
+    if operation in ("*", "/"):
+        dimension = combined(
+            first.dimension, last.dimension, Fraction(1 if operation == "*" else -1)
+        )
+        carriers = [
+            each for each in (first, last)[: 1 + (operation == "*")] if each.dimension == dimension
+        ]
+        carriers = [each for each in carriers if each.unit and (dimension or each.unit.angle)]
+        if operation == "/" and last.unit and last.unit.angle:
+            carriers = []
+        return replace(carriers[0], on_scale=False) if carriers else Kind(dimension)
+    if operation in ("abs", "hypot", "min", "max"):
+        return Kind(first.dimension, first.unit)
+    power = {"sqrt": 0.5, "cbrt": 1 / 3}.get(operation)
+    if operation == "^" and first.dimension:
+        power = _constant(node.arguments[1], known)
+        if power is None:
+            raise FormulaError(f"the exponent of a value in {first} must be a number")
+    if power is not None:
+        return Kind(combined((), first.dimension, Fraction(power).limit_denominator(100)))
+    if operation != "atan2" and last.dimension:
+        what = "an exponent" if operation == "^" else f"the argument of {operation}"
+        raise FormulaError(f"{what} must be a pure number or an angle, but is in {last}")
+    return Kind(unit=unit("rad") if operation in _ARCS else None)

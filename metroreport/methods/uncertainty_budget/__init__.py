@@ -1,0 +1,8 @@
+"""Uncertainty budgets after JCGM 100 and 101."""
+
+from metroreport.job.schema import DataTable
+from metroreport.methods.contract import Method
+from metroreport.methods.uncertainty_budget.evaluation import evaluate
+from metroreport.methods.uncertainty_budget.settings import Settings
+
+METHOD = Method(Settings, DataTable, evaluate, example="caliper")

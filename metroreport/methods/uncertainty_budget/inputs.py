@@ -1,0 +1,195 @@
+"""The input quantities at each calibration point, with their correlations."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport import limits
+from metroreport.errors import InputError, refusal, suggestion
+from metroreport.job.schema import DataTable
+from metroreport.methods.contract import Task
+from metroreport.methods.uncertainty_budget.settings import Input, Settings
+from metroreport.readings import Readings, Role
+from metroreport.stats.arrays import Array, Indices
+from metroreport.stats.distributions import Term
+from metroreport.stats.propagation import Inputs, is_positive_semidefinite
+from metroreport.stats.series import correlation, deviations, mean_and_uncertainty
+from metroreport.uncertainty.estimates import in_unit
+from metroreport.units import PLAIN, Unit
+
+
+@dataclass(frozen=True)
+class Known:
+    """An input in its own unit."""
+
+    value: float
+    unit: Unit
+    term: Term
+
+    @property
+    def coherent_value(self) -> float:
+        return self.value * self.unit.factor + self.unit.offset
+
+
+@dataclass(frozen=True)
+class Point:
+    """The inputs of one budget."""
+
+    at: float | str | None
+    """The value of the column `per`."""
+    at_unit: Unit
+    known: Mapping[str, Known]
+    errors: Inputs
+
+
+def points(task: Task[Settings, DataTable]) -> list[Point]:
+    settings = task.settings
+    stated = {
+        name: _stated(each, f"method.inputs.{name}")
+        for name, each in settings.inputs.items()
+        if not each.column
+    }
+    given = _given_correlations(settings)
+    if not settings.per and len(stated) == len(settings.inputs):
+        return [_point(None, PLAIN, stated, given, [], None)]
+    table, per = _table(task), settings.per
+    labels = (
+        [None] * len(table)
+        if per is None
+        else table.texts[per]
+        if per in table.texts
+        else table.numbers[per].tolist()
+    )
+    groups: dict[float | str | None, list[int]] = {}
+    for index, label in enumerate(labels):
+        groups.setdefault(label, []).append(index)
+    if len(groups) * len(settings.model) > limits.QUANTITIES // 10:
+        raise refusal(
+            f"{len(groups)} points give more than the limit of {limits.QUANTITIES // 10} budgets",
+            "method.per",
+        )
+    return [
+        _observed(settings, table, at, np.array(rows), stated, given) for at, rows in groups.items()
+    ]
+
+
+def _table(task: Task[Settings, DataTable]) -> Readings:
+    per = task.settings.per
+    roles = {
+        each.column: Role(each.column, "difference" if each.difference else "measured")
+        for each in task.settings.inputs.values()
+        if each.column
+    }
+    if per is None or per in roles:
+        return task.read("data", list(roles.values()))
+    try:
+        return task.read("data", [*roles.values(), Role(per)])
+    except InputError:
+        return task.read("data", [*roles.values(), Role(per, "text")])
+
+
+def _stated(given: Input, key: str) -> Known:
+    if given.readings:
+        unit = given.unit or next((each.unit for each in given.readings if each.unit), PLAIN)
+        values = np.array(
+            [
+                in_unit(each, unit, f"{key}.readings", difference=bool(given.difference))
+                for each in given.readings
+            ]
+        )
+        return _type_a(values, unit.difference if given.difference else unit)
+    assert given.value is not None
+    way, size, divisor = given.size()
+    unit = given.unit or given.value.unit or PLAIN
+    if unit == PLAIN and size.unit and not given.value.number and not given.relative:
+        # A correction of nil takes the unit of its uncertainty.
+        unit = size.unit.difference
+    unit = unit.difference if given.difference else unit
+    value = in_unit(given.value, unit, f"{key}.value", difference=bool(given.difference))
+    if given.relative:
+        if not value:
+            raise refusal("a relative uncertainty of the value 0 is nil; state it in a unit", key)
+        width = abs(value) * in_unit(size, PLAIN, f"{key}.{way}")
+    elif size.unit and size.unit.is_ratio and not unit.is_ratio and (unit.text or abs(value) > 2):
+        raise refusal(f"if this is {size.unit} of the value, add relative = true", f"{key}.{way}")
+    else:
+        width = in_unit(size, unit, f"{key}.{way}", difference=True)
+    return Known(value, unit, Term(width / divisor, given.dof or math.inf, given.shape))
+
+
+def _type_a(values: Array, unit: Unit) -> Known:
+    mean, u = mean_and_uncertainty(values)
+    return Known(mean, unit, Term(u, len(values) - 1))
+
+
+def _observed(
+    settings: Settings,
+    table: Readings,
+    at: float | str | None,
+    rows: Indices,
+    stated: Mapping[str, Known],
+    given: Array,
+) -> Point:
+    known, columns = {}, {}
+    for index, (name, each) in enumerate(settings.inputs.items()):
+        if each.column is None:
+            known[name] = stated[name]
+            continue
+        values, unit = table.numbers[each.column][rows], table.units[each.column]
+        unit = unit.difference if each.difference else unit
+        if each.column == settings.per:
+            known[name] = Known(float(values[0]), unit, Term(0))
+        elif len(rows) < 2:
+            message = (
+                f'this is the only reading of its point; the Type A uncertainty of "{name}" '
+                "needs at least two"
+            )
+            raise table.refusal(message, int(rows[0]), each.column)
+        else:
+            known[name], columns[index] = _type_a(values, unit), deviations(values)
+    together = np.array(list(columns.values()))
+    sample = correlation(together @ together.T) if columns else None
+    return _point(
+        at, table.units.get(settings.per or "", PLAIN), known, given, list(columns), sample
+    )
+
+
+def _point(
+    at: float | str | None,
+    unit: Unit,
+    known: Mapping[str, Known],
+    given: Array,
+    together: list[int],
+    sample: Array | None,
+) -> Point:
+    matrix = given.copy()
+    if sample is not None:
+        matrix[np.ix_(together, together)] = sample
+        np.fill_diagonal(matrix, 1)
+    if not is_positive_semidefinite(matrix):
+        raise refusal(
+            "no quantities can have these correlations together: their matrix is not "
+            "positive semidefinite",
+            "method.correlations",
+        )
+    return Point(
+        at, unit, known, Inputs([each.term for each in known.values()], matrix, frozenset(together))
+    )
+
+
+def _given_correlations(settings: Settings) -> Array:
+    names, matrix, seen = list(settings.inputs), np.eye(len(settings.inputs)), set()
+    for number, (first, second, coefficient) in enumerate(settings.correlations, 1):
+        key, pair = f"method.correlations[{number}]", frozenset((first, second))
+        if unknown := sorted(pair - set(names)):
+            raise refusal(f'"{unknown[0]}" is not an input. {suggestion(unknown[0], names)}', key)
+        if len(pair) < 2 or pair in seen:
+            raise refusal("a correlation is between two different inputs, and is given once", key)
+        if all(settings.inputs[name].column for name in pair):
+            raise refusal("the correlation of two columns comes from their readings", key)
+        seen.add(pair)
+        row, column = names.index(first), names.index(second)
+        matrix[row, column] = matrix[column, row] = coefficient
+    return matrix

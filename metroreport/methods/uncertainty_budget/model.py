@@ -1,0 +1,237 @@
+"""The model equations: their names resolved, their units checked, their values and slopes."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metroreport import formula
+from metroreport.errors import InputError, refusal, suggestion
+from metroreport.formula.dimensions import Kind, kind_of
+from metroreport.formula.evaluation import CONSTANTS
+from metroreport.formula.syntax import NAME, Apply, FormulaError, Name, Node, Number
+from metroreport.methods.uncertainty_budget.inputs import Known
+from metroreport.methods.uncertainty_budget.settings import Equation, Settings
+from metroreport.stats.arrays import Array
+from metroreport.text import quoted
+from metroreport.units import TEMPERATURE, Unit, coherent, unit
+
+# Units that a formula may name. With all of pint's, a misspelt input would be a barn or a year.
+_UNIT_NAMES = re.compile(
+    r"[kMmuµμnp]?(?:m|g|s|K|V|A|N|W|J|Hz|Pa|ohm|Ω|L|rad|mol)|cm|hPa|m?bar|deg[CF]?|arc(?:sec|min)|m?gon|pp[mb]|percent|inch"
+)
+_NAMED_UNITS = ("V", "Ω", "W", "N", "Pa", "F", "H", "S", "C", "T")
+_WARM, _COLD = 100.0, 4.0
+"""Beside °C or °F, a value in K from _WARM up is a point and one below _COLD a difference."""
+
+
+@dataclass(frozen=True)
+class Output:
+    equation: Equation
+    expression: Node
+    unit: Unit
+    absolute: bool
+    inputs: frozenset[str]
+    """All that it depends on, through earlier outputs too."""
+
+
+@dataclass(frozen=True)
+class Model:
+    outputs: list[Output]
+    units: Mapping[str, float]
+    """The coherent value of each unit or constant that the formulas name."""
+    symbols: Mapping[str, str]
+
+    def values(self, known: Mapping[str, Known], errors: Mapping[int, Array]) -> list[Any]:
+        """Each output in its unit, for the inputs plus their errors."""
+        return [value for value, _ in self._walk(known, errors, {})]
+
+    def sensitivities(self, known: Mapping[str, Known]) -> Array:
+        seeds = {name: {name: each.unit.factor} for name, each in known.items()}
+        slopes = [derivatives for _, derivatives in self._walk(known, {}, seeds)]
+        factors = np.array([[output.unit.factor] for output in self.outputs])
+        return np.asarray(
+            np.array([[row.get(name, 0.0) for name in known] for row in slopes], dtype=float)
+            / factors
+        )
+
+    def _walk(
+        self, known: Mapping[str, Known], errors: Mapping[int, Array], seeds: dict[str, Any]
+    ) -> list[tuple[Any, Any]]:
+        values: dict[str, Any] = dict(self.units)
+        for index, (name, each) in enumerate(known.items()):
+            values[name] = each.coherent_value + errors.get(index, 0.0) * each.unit.factor
+        found = []
+        for output in self.outputs:
+            name = output.equation.name
+            values[name], seeds[name] = formula.gradient(output.expression, values, seeds)
+            with np.errstate(all="ignore"):
+                found.append(
+                    ((values[name] - output.unit.offset) / output.unit.factor, seeds[name])
+                )
+        return found
+
+    def linear(self, known: Mapping[str, Known]) -> list[bool]:
+        degrees = {name: int(each.term.u > 0) for name, each in known.items()}
+        for output in self.outputs:
+            degrees[output.equation.name] = _degree(output.expression, degrees)
+        return [degrees[output.equation.name] <= 1 for output in self.outputs]
+
+
+def _degree(node: Node, degrees: Mapping[str, int]) -> int:
+    """0 for a constant, 1 for a linear function of the uncertain inputs, else more."""
+    if not isinstance(node, Apply):
+        return degrees.get(node.name, 0) if isinstance(node, Name) else 0
+    parts = [_degree(each, degrees) for each in node.arguments]
+    if node.operation in ("+", "-", "negative", "kelvin") or (
+        node.operation == "/" and not parts[1]
+    ):
+        return max(parts)
+    return min(2, sum(parts) if node.operation == "*" else 2 * max(parts))
+
+
+def fault(settings: Settings, equation: Equation, message: str) -> InputError:
+    return refusal(
+        f"{quoted(equation.text)}: {message}", f"method.model[{settings.model.index(equation) + 1}]"
+    )
+
+
+def build(settings: Settings, known: Mapping[str, Known]) -> Model:
+    _check_names(settings)
+    builder = _Builder(settings, known)
+    outputs = []
+    for equation in settings.model:
+        try:
+            outputs.append(builder.output(equation))
+        except FormulaError as error:
+            raise fault(settings, equation, str(error)) from None
+    return Model(outputs, builder.units, builder.symbols)
+
+
+def _check_names(settings: Settings) -> None:
+    outputs = [equation.name for equation in settings.model]
+    for name in settings.inputs:
+        if not re.fullmatch(NAME, name):
+            raise refusal("a name is made of letters, digits and _", f"method.inputs.{name}")
+    for index, equation in enumerate(settings.model):
+        if equation.name in [*settings.inputs, *outputs[:index]]:
+            raise fault(settings, equation, f'the name "{equation.name}" is taken already')
+    for key in ("units", "descriptions"):
+        for name in set(getattr(settings, key)) - set(outputs):
+            raise refusal(
+                f"this is not an output. {suggestion(name, outputs)}", f"method.{key}.{name}"
+            )
+
+
+class _Builder:
+    def __init__(self, settings: Settings, known: Mapping[str, Known]) -> None:
+        self.settings, self.known = settings, known
+        self.units: dict[str, float] = {}
+        self.symbols: dict[str, str] = {}
+        self.depends = {name: frozenset([name]) for name in known}
+        self.kinds = {name: self._input_kind(name) for name in known}
+
+    def _input_kind(self, name: str) -> Kind:
+        given, difference = self.known[name], self.settings.inputs[name].difference
+        if difference is not None and given.unit.dimension != TEMPERATURE:
+            raise refusal("this key is for temperatures only", f"method.inputs.{name}.difference")
+        kelvin = given.unit.dimension == TEMPERATURE and (
+            difference is False or (difference is None and given.coherent_value >= _WARM)
+        )
+        on_scale = bool(given.unit.offset)
+        return Kind(
+            given.unit.dimension,
+            given.unit if given.unit.text else None,
+            on_scale or kelvin,
+            on_scale,
+        )
+
+    def output(self, equation: Equation) -> Output:
+        expression = self._resolved(equation.expression, equation)
+        kind = kind_of(expression, self.kinds)
+        inputs = frozenset().union(
+            *(self.depends.get(name, ()) for name in formula.names(expression))
+        )
+        if kind.points not in (0, 1) and kind.on_scale:
+            raise FormulaError(
+                "temperatures in °C or °F are points on a scale; only their difference or mean, or "
+                "a point plus a difference, means something. Write a difference in K, or give "
+                "that input difference = true"
+            )
+        target = self._unit(equation.name, kind, inputs)
+        target = target if kind.points > 0 else target.difference
+        self.kinds[equation.name] = replace(kind, unit=target if target.text else None)
+        self.depends[equation.name] = inputs
+        return Output(equation, expression, target, kind.points > 0, inputs)
+
+    def _unit(self, name: str, kind: Kind, inputs: frozenset[str]) -> Unit:
+        if (declared := self.settings.units.get(name)) is None:
+            alike = (each.unit for each in self.known.values() if kind.dimension)
+            named = (
+                each
+                for each in (*alike, *map(unit, _NAMED_UNITS * bool(kind.dimension)))
+                if each.dimension == kind.dimension
+            )
+            return kind.unit or next(named, coherent(kind.dimension))
+        if declared.dimension != kind.dimension or (kind.unit and not kind.unit.fits(declared)):
+            raise FormulaError(
+                f"the result is in {kind}, which does not fit {declared} in method.units"
+            )
+        for each in sorted(inputs) if declared.offset and not kind.points else ():
+            given = self.known[each]
+            open_question = (
+                self.settings.inputs[each].difference is None and not self.kinds[each].points
+            )
+            if (
+                open_question
+                and given.unit.dimension == TEMPERATURE
+                and given.coherent_value >= _COLD
+            ):
+                raise FormulaError(
+                    f'"{each}" could be a temperature or a difference; give it difference = '
+                    "true or false"
+                )
+        return declared
+
+    def _resolved(self, node: Node, equation: Equation) -> Node:
+        """The expression with each unit and constant under a name that no input can have."""
+        match node:
+            case Apply(
+                "*",
+                (
+                    Number() | Apply("negative", (Number(),)) as number,
+                    Name("degC" | "degF" as scale),
+                ),
+            ) if scale not in self.kinds:
+                value = float(formula.evaluate(number, {}))
+                return self._constant(f"{formula.typeset(number)}\u00a0", value, unit(scale))
+            case Apply("^", (Name("e"), exponent)) if "e" not in self.kinds:
+                return Apply("exp", (self._resolved(exponent, equation),))
+            case Apply(operation, arguments):
+                return Apply(operation, tuple(self._resolved(each, equation) for each in arguments))
+            case Name(name) if name not in self.kinds:
+                return self._outsider(name, equation)
+        return node
+
+    def _outsider(self, name: str, equation: Equation) -> Node:
+        if name in CONSTANTS:
+            return Name("pi" if "pi" not in self.kinds else "π")
+        if name in (each.name for each in self.settings.model):
+            raise FormulaError(f'"{name}" is used before its own equation')
+        # One letter is more likely a forgotten input, unless the declared unit would show that.
+        plausible = equation.name in self.settings.units or len(name) > 1
+        if (
+            _UNIT_NAMES.fullmatch(name)
+            and plausible
+            and any(each.unit.text for each in self.known.values())
+        ):
+            return self._constant("", 1.0, unit(name).difference)
+        raise FormulaError(f'"{name}" is not an input. {suggestion(name, self.depends)}')
+
+    def _constant(self, number: str, value: float, own: Unit) -> Name:
+        name = f"#{len(self.units)}"
+        self.units[name], self.symbols[name] = value * own.factor + own.offset, number + own.text
+        self.kinds[name] = Kind(own.dimension, own, bool(own.offset), bool(own.offset))
+        return Name(name)
