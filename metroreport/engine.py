@@ -131,13 +131,14 @@ def _results(job: Job, progress: Progress) -> Results:
         else []
     ):
         raise refusal("nothing in this job uses this table; use it or remove it", unread[0])
+    findings = Findings(estimates, quantities, decisions, correlations)
     return Results(
         method=settings.kind,
         quantities=quantities,
         correlations=correlations,
         checks=evaluation.checks,
         decisions=decisions,
-        warnings=(*evaluation.warnings, *raised),
+        warnings=(*evaluation.warnings, *evaluation.review(findings), *raised),
         budgets={name: each.budget for name, each in estimates.items() if each.budget},
         details=evaluation.details,
         data=read.records,
@@ -148,7 +149,7 @@ def _results(job: Job, progress: Progress) -> Results:
             "numpy": np.__version__,
             "scipy": scipy.__version__,
         },
-        _exhibits=evaluation.present(Findings(estimates, quantities, decisions, correlations)),
+        _exhibits=evaluation.present(findings),
     )
 
 

@@ -17,7 +17,7 @@ from metroreport.certificate.content import Content
 from metroreport.certificate.voice import Voice
 from metroreport.job.loaded import sources
 from metroreport.phrases import Phrase, Wording, abridged, say
-from metroreport.results.exhibits import Exhibit, Figure, Table
+from metroreport.results.exhibits import Column, Exhibit, Figure, Table
 from metroreport.text import visible
 
 _KEPT_TOGETHER = 16
@@ -215,7 +215,9 @@ class Pages:
                 "whole": len(grid.rows) <= _KEPT_TOGETHER,
                 "total": exhibit.total,
                 "dense": len(grid.headings) > 6,
-                "narrow": len(grid.headings) < 5 and exhibit.columns[0].heading == "",
+                "narrow": len(grid.headings) < 5
+                and isinstance(first := exhibit.columns[0], Column)
+                and first.heading == "",
             }
             classes = " ".join(name for name, applies in looks.items() if applies)
             warnings = self._warnings(tables.concerned(exhibit))

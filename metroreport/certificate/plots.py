@@ -149,7 +149,8 @@ class _Drawing:
         for label in dict.fromkeys(map(self._label, labels)):
             if (
                 not rows
-                or sum(len(each) * _LETTER + 12 for each in [*rows[-1], label]) > _WIDTH - _LEFT + 5
+                or sum(len(each) * _LETTER + 8.5 for each in [*rows[-1], label])
+                > _WIDTH - _LEFT + 5
             ):
                 rows.append([])
             rows[-1].append(label)
@@ -167,18 +168,24 @@ class _Drawing:
     ) -> Axes:
         cell = _WIDTH / self.figure.columns
         longest = max((len(self._label(each, 42)) for each in panel.y.categories), default=0)
-        margin = max(longest * _LETTER + 4, _LEFT if panel.y.numbered else _LEFT / 2)
-        left, width = column * cell + margin, cell - margin - _RIGHT - (22 if panel.colour else 0)
+        margin = max(
+            longest * _LETTER + 4, _LEFT if panel.y.numbered else 4 + 4 * bool(panel.y.label)
+        )
+        left, width = column * cell + margin, cell - margin - _RIGHT - (18 if panel.colour else 0)
         axes = self.sheet.add_axes(
             (*self._at(left, top + height), width / self.size[0], height / self.size[1])
         )
         axes.patch.set_visible(False)
+        axes.spines["left"].set_visible(panel.y.numbered)
+        axes.spines["bottom"].set_visible(panel.x.numbered)
         pen = Pen(axes, self.accent)
         for layer in panel.layers:
             key = pen.draw(layer)
             if layer.label:
                 keys.setdefault(self._label(layer.label), key)
         axes.autoscale_view()
+        if panel.x.numbered and not panel.y.numbered:
+            axes.set_ylim(bottom=0)
         if above:
             axes.set_xlim(above.get_xlim())
         if panel.to_scale:
@@ -293,7 +300,7 @@ class _Drawing:
         axes.yaxis.tick_right()
         self._title(
             self._ticks(axes, "y", panel.colour, height),
-            left + 17,
+            left + 16,
             top + height / 2,
             height + 8,
             upright=True,

@@ -7,6 +7,7 @@ from metroreport.methods.contract import Method
 
 _PACKAGES = {
     "prediction-variance": "prediction_variance",
+    "bootstrap-kde": "bootstrap_kde",
     "uncertainty-budget": "uncertainty_budget",
 }
 KINDS = tuple(_PACKAGES)

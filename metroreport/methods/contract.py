@@ -47,6 +47,8 @@ class Evaluation:
     checks: dict[str, Check] = field(default_factory=dict)
     warnings: list[ResultWarning] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    review: Callable[[Findings], list[ResultWarning]] = lambda findings: []
+    """Gives the warnings that depend on the final distributions."""
     present: Callable[[Findings], Exhibits] = lambda findings: Exhibits()
     """Makes the tables and figures, which show the final uncertainties."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from metroreport.methods.contract import Findings
 from metroreport.phrases import say
-from metroreport.results.exhibits import Layer, layer
+from metroreport.results.exhibits import Axis, Layer, Panel, layer
 from metroreport.stats.arrays import Array
 
 
@@ -30,3 +30,36 @@ def limit_layers(
 def normal_curve(edges: Array, mean: float, sd: float) -> tuple[Array, Array]:
     x = np.linspace(edges[0], edges[-1], 121)
     return x, np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+
+
+def density_panel(
+    axis: Axis, x: Array, density: Array, interval: tuple[float, float], value: float
+) -> Panel:
+    """A density with its interval shaded, and the stated value."""
+    inside = np.concatenate([interval[:1], x[(x > interval[0]) & (x < interval[1])], interval[1:]])
+    layers = [
+        layer(
+            "band",
+            inside,
+            (),
+            0 * inside,
+            np.interp(inside, x, density),
+            label=say("figure.interval"),
+        ),
+        layer("line", x, density, label=say("figure.density")),
+        layer("rules", [value], label=say("figure.stated_value"), style="second"),
+    ]
+    return Panel(axis, Axis(numbered=False), layers, height=0.62)
+
+
+def strokes(rows: Array) -> Array:
+    """Each row as a line of its own."""
+    return np.column_stack([rows, np.full(len(rows), np.nan)]).ravel()
+
+
+def round_factor(largest: float) -> float:
+    """The largest of 1, 2, 5, 10, 20, … (or 0.5, 0.2, …) that is not above the limit."""
+    if largest <= 0:
+        return 0.0
+    power = 10.0 ** math.floor(math.log10(largest))
+    return max((step * power for step in (2, 5) if step * power <= largest), default=power)

@@ -1,13 +1,14 @@
 """The tests and warnings that the methods have in common."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from metroreport.phrases import Wording, abridged, say
 from metroreport.results import Check, ResultWarning
 from metroreport.results.findings import warning
 from metroreport.stats import quantiles
 from metroreport.stats.distributions import Student
+from metroreport.uncertainty.estimates import Estimate
 
 
 def check(statistic: float, critical: float, label: "Wording | None", outcome: str) -> Check:
@@ -35,3 +36,11 @@ def outlier_warnings(rows: Iterable[int], file: str) -> list[ResultWarning]:
 
 def no_scatter() -> ResultWarning:
     return warning("no_scatter", say("warning.no_scatter"))
+
+
+def concerning(
+    code: str, names: Sequence[str], estimates: Mapping[str, Estimate]
+) -> list[ResultWarning]:
+    """A warning that names the results it is about, if there are any."""
+    results = abridged((estimates[name].label for name in names), 6)
+    return [warning(code, say(f"warning.{code}", results=results), tuple(names))] if names else []

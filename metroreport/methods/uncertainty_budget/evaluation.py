@@ -9,7 +9,7 @@ from metroreport import formula, limits
 from metroreport.errors import refusal
 from metroreport.job.schema import DataTable
 from metroreport.methods.contract import Evaluation, Task
-from metroreport.methods.testing import check
+from metroreport.methods.testing import check, concerning
 from metroreport.methods.uncertainty_budget import inputs, model
 from metroreport.methods.uncertainty_budget.exhibits import Outcome, label_of, present
 from metroreport.methods.uncertainty_budget.inputs import Point
@@ -52,8 +52,7 @@ def evaluate(task: Task[Settings, DataTable]) -> Evaluation:
         sorted(found.estimates.items(), key=lambda item: order.index(item[0].partition("[")[0]))
     )
     for code, names in concerns.items():
-        results = abridged((found.estimates[name].label for name in names), 6)
-        found.warnings.append(warning(code, say(f"warning.{code}", results=results), tuple(names)))
+        found.warnings += concerning(code, names, found.estimates)
     if unused := [
         name
         for name in settings.inputs

@@ -1,0 +1,103 @@
+"""Figures of the resamples: densities, convergence, and a joint region."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from metroreport import notation
+from metroreport.methods.bootstrap_kde.settings import Settings
+from metroreport.methods.contract import Findings
+from metroreport.methods.figures import density_panel
+from metroreport.phrases import Amount, say
+from metroreport.results.exhibits import Axis, Figure, Panel, layer
+from metroreport.stats.kde import KernelDensity, joint_region
+from metroreport.stats.quantiles import chi_square
+from metroreport.units import handy
+
+
+def _offsets(name: str, findings: Findings) -> tuple[KernelDensity, Axis, float]:
+    """The density, an axis for offsets from the value, and the factor to its unit."""
+    estimate = findings.estimates[name]
+    assert isinstance(estimate.distribution, KernelDensity)
+    shown = handy(estimate.unit, estimate.u or 0)
+    return (
+        estimate.distribution,
+        Axis(say("figure.offset", quantity=estimate.label), shown),
+        estimate.unit.factor / shown.factor,
+    )
+
+
+def densities(names: Sequence[str], findings: Findings) -> Figure:
+    panels = []
+    for name in names:
+        known, axis, scale = _offsets(name, findings)
+        low, high = np.array(findings.quantities[name].interval) - known.value
+        x = np.linspace(
+            max(known.curve[0][0], 1.5 * low - 0.5 * high),
+            min(known.curve[0][-1], 1.5 * high - 0.5 * low),
+            140,
+        )
+        panels.append(
+            density_panel(
+                axis, scale * x, np.interp(x, *known.curve), (scale * low, scale * high), 0
+            )
+        )
+    return Figure(
+        say("form.figure.densities"), panels, columns=min(len(panels), 3 if len(panels) == 3 else 2)
+    )
+
+
+def convergence_and_region(names: Sequence[str], findings: Findings, settings: Settings) -> Figure:
+    known, axis, scale = _offsets(names[0], findings)
+    counts = np.unique(np.geomspace(20, len(known.draws), 24).astype(int))
+    limits = np.array(
+        [
+            replace(known, draws=known.draws[:count]).interval(settings.probability)
+            for count in counts
+        ]
+    )
+    means = np.cumsum(known.draws - known.value)[counts - 1] / counts
+    layers = [
+        layer(
+            "band",
+            np.log10(counts),
+            (),
+            *(scale * (limits - known.value).T),
+            label=say("figure.interval"),
+        ),
+        layer(
+            "line", np.log10(counts), scale * means, label=say("figure.resample_mean"), style="thin"
+        ),
+    ]
+    panels = [Panel(Axis(say("figure.resamples"), logarithmic=True), axis, layers, height=1.2)]
+    if joint := _joint(names, findings, settings):
+        panels.append(joint)
+    probability = Amount(notation.percent(settings.probability), "%")
+    return Figure(
+        say("form.figure.joint" if joint else "form.figure.convergence", probability=probability),
+        panels,
+        len(panels),
+    )
+
+
+def _joint(names: Sequence[str], findings: Findings, settings: Settings) -> Panel | None:
+    if len(names) < 2:
+        return None
+    (first, x, x_scale), (second, y, y_scale) = (_offsets(name, findings) for name in names)
+    draws = np.column_stack(
+        [x_scale * (first.draws - first.value), y_scale * (second.draws - second.value)]
+    )
+    region = joint_region(draws, settings.probability, settings.bandwidth)
+    if region.density.ndim < 2:
+        return None
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 91))
+    root = np.linalg.cholesky(np.cov(draws.T) * chi_square(settings.probability, 2))
+    ellipse = draws.mean(axis=0)[:, None] + root @ [circle.real, circle.imag]
+    near = draws[(np.abs(draws) < 5 * draws.std(axis=0)).all(axis=1)][:600]
+    layers = [
+        layer("points", *near.T, label=say("figure.resamples"), style="faint"),
+        layer("line", *region.outline().T, label=say("figure.kde_region")),
+        layer("line", *ellipse, label=say("figure.chi_square_ellipse"), style="second"),
+    ]
+    return Panel(x, y, layers, height=1.2)

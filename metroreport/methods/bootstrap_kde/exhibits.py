@@ -1,0 +1,130 @@
+"""The tables and sentences of a form analysis."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metroreport import notation
+from metroreport.methods.bootstrap_kde import densities, maps
+from metroreport.methods.bootstrap_kde.focal import FocalSurface
+from metroreport.methods.bootstrap_kde.settings import Settings
+from metroreport.methods.bootstrap_kde.subjects import Subject, signed_distances
+from metroreport.methods.contract import Findings
+from metroreport.methods.tables import correlation_table
+from metroreport.phrases import Amount, Wording, say
+from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
+from metroreport.results.findings import about, given
+from metroreport.shapes.fitting import is_length
+from metroreport.stats.arrays import Array
+
+
+@dataclass
+class Outcome:
+    settings: Settings
+    subject: Subject
+    forms: Array | None = None
+    """The widened resamples of a shape's own parameters."""
+    focal: FocalSurface | None = None
+    redrawn: int = 0
+    bias: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def sizes(self) -> list[str]:
+        """The quantities that do not depend on where the object lay."""
+        return [name for name in self.subject.values if is_length(name) and name != "rms"]
+
+
+def present(outcome: Outcome, findings: Findings) -> Exhibits:
+    subject, settings, names = outcome.subject, outcome.settings, list(findings.quantities)
+    form, pose = (
+        [name for name in names if is_length(name)],
+        [name for name in names if not is_length(name)],
+    )
+    items: dict[str, Exhibit] = {
+        "method": _method(outcome),
+        "form": Table(
+            say("form.table.form" if subject.fit else "model.results"), [Stated("", form, "listed")]
+        ),
+    }
+    independent = [name for name in outcome.sizes if name != "diameter"]
+    labels = [findings.estimates[name].label for name in independent]
+    items |= correlation_table(
+        "correlations", say("form.table.correlations"), independent, labels, findings
+    )
+    if subject.fit:
+        items["pose"] = Table(say("form.table.pose"), [Stated("", pose, "listed")])
+        items["map"] = maps.deviations(subject.fit, subject.unit)
+        items["largest"] = [_largest(subject, findings)]
+    if outcome.focal:
+        items["focal"] = maps.focal_surface(outcome.focal, subject.unit, settings.probability)
+    # Without a size, the least certain directions and positions stand in.
+    tilts = sorted(
+        (name for name in pose if name.startswith("axis")),
+        key=lambda name: abs(subject.values[name]),
+    )[:-1]
+    drawn = [name for name in (*independent, *tilts, *pose[:2]) if findings.estimates[name].u]
+    if settings.resamples and drawn:
+        main = [name for name in independent if name in drawn] or drawn[:2]
+        items["means"] = _means(outcome, findings, outcome.sizes or main)
+        items["densities"] = densities.densities(main, findings)
+        items["convergence"] = densities.convergence_and_region(drawn[:2], findings, settings)
+    if "radius" in form:
+        # One of the two is enough for page 1: that which carries the Type B terms.
+        form = [
+            name
+            for name in form
+            if name != ("diameter" if findings.estimates["radius"].budget else "radius")
+        ]
+    return Exhibits(form if outcome.sizes else [*form, *tilts], items)
+
+
+def _method(outcome: Outcome) -> list[Wording]:
+    settings, count = outcome.settings, len(outcome.subject.table)
+    if settings.statistic:
+        said = [say("form.method.series", count=count)]
+    else:
+        said = [say("form.method.shape", count=count, shape=say(f"form.shape.{settings.shape}"))]
+    if outcome.subject.fit and len(outcome.subject.fit.stages) > 1:
+        said.append(say("form.method.projected"))
+    if not settings.resamples:
+        return [*said, say("form.method.linearised")]
+    rule = settings.bandwidth
+    bandwidth = rule.capitalize() if isinstance(rule, str) else given(rule)
+    said.append(
+        say(
+            "form.method.bootstrap",
+            resamples=settings.resamples,
+            redrawn=outcome.redrawn,
+            bandwidth=bandwidth,
+        )
+    )
+    return [*said, say("form.method.widened" if settings.widen else "form.method.plain")]
+
+
+def _largest(subject: Subject, findings: Findings) -> Wording:
+    assert subject.fit is not None
+    distances, table = np.linalg.norm(signed_distances(subject.fit), axis=0), subject.table
+    index, shown = int(distances.argmax()), findings.quantities["rms"]._presentation
+    label = table.texts["point"][index] if "point" in table else ""
+    distance = about(shown.shown(float(distances[index])), shown.shown_in, 3)
+    return say(
+        "form.largest_named" if label else "form.largest",
+        distance=distance,
+        row=int(table.rows[index]),
+        point=label,
+    )
+
+
+def _means(outcome: Outcome, findings: Findings, names: list[str]) -> Table:
+    stated = [findings.quantities[name] for name in names]
+    values = [Amount(notation.rounded(each.value, each._place), each.unit or "") for each in stated]
+    means = [
+        Amount(notation.rounded(each.value + outcome.bias[name], each._place), each.unit or "")
+        for name, each in zip(names, stated, strict=True)
+    ]
+    columns = [
+        Column(say("table.quantity"), [each._presentation.label for each in stated]),
+        Column(say("form.column.full_fit"), values),
+        Column(say("form.column.mean"), means),
+    ]
+    return Table(say("form.table.means"), columns)

@@ -1,0 +1,94 @@
+"""The focal surface of a reflector, and the envelope of its confidence regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport.methods.bootstrap_kde.settings import Settings
+from metroreport.shapes.fitting import Fit
+from metroreport.shapes.reflector import B, C, P, Q, R, Reflector, mean_focal_length
+from metroreport.stats.arrays import Array
+from metroreport.stats.kde import joint_region
+
+AZIMUTHS, RADII = 24, 4
+_MOST_RESAMPLES = 2000
+_SIDES = np.exp(2j * np.pi * np.arange(33) / 32)
+
+
+@dataclass(frozen=True, eq=False)
+class FocalSurface:
+    """In the reflector's own frame, with x along its major axis, and in the unit of the points."""
+
+    azimuths: Array
+    radii: Array
+    """Where the rays meet the reflector."""
+    ring: float
+    focal_length: float
+    points: Array
+    """The rays' ends, indexed [azimuth, radius, (outward, sideways, axial)]."""
+    lower: Array | None
+    """The extent of each end's confidence region, in the same form."""
+    upper: Array | None
+    sections: Array | None
+    """The envelope at each azimuth, indexed [azimuth, corner, (outward, axial)]."""
+
+    def details(self) -> dict[str, object]:
+        return {
+            name: getattr(self, name) for name in ("azimuths", "radii", "points", "lower", "upper")
+        }
+
+
+def surface(fit: Fit, shape: Reflector, forms: Array | None, settings: Settings) -> FocalSurface:
+    form = fit.figure.form
+    six = shape.whole(form[0])
+    cosine, sine = six[[B, C] if shape.elliptic else [P, Q]]
+    azimuths = 2 * np.pi * np.arange(AZIMUTHS) / AZIMUTHS
+    angles = azimuths + np.arctan2(-sine, -cosine) / 2
+    rho = np.hypot(*fit.figure.local(fit.points)[:2, 0])
+    radii = np.linspace(max(rho.min(), six[R], 0.05 * rho.max()), rho.max(), RADII)
+
+    def ends(of: Array) -> Array:
+        """Indexed [azimuth, radius, figure, coordinate]."""
+        cos, sin = np.cos(angles)[:, None, None], np.sin(angles)[:, None, None]
+        x, y, z = shape.focal_points(
+            *np.broadcast_arrays(radii[:, None] * cos, radii[:, None] * sin, of[:, 0])[:2], of.T
+        )
+        return fit.scale * np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=-1)
+
+    focal_length = float(mean_focal_length(six))
+    lower = upper = sections = None
+    if forms is not None:
+        # Opposite rays are mirror images, so half of the azimuths are enough.
+        clouds = ends(forms[:_MOST_RESAMPLES])[: AZIMUTHS // 2]
+        regions = [[_region(cloud, settings) for cloud in row] for row in clouds] * 2
+        lower, upper = (
+            np.array([[extreme(each, axis=0) for each in row] for row in regions])
+            for extreme in (np.min, np.max)
+        )
+        sections = np.array([_outline(np.vstack(row)[:, ::2]) for row in regions])
+    return FocalSurface(
+        azimuths,
+        fit.scale * radii,
+        fit.scale * six[R],
+        fit.scale * focal_length,
+        ends(form)[:, :, 0],
+        lower,
+        upper,
+        sections,
+    )
+
+
+def _region(cloud: Array, settings: Settings) -> Array:
+    # What varies by rounding alone must not count as a dimension.
+    steady = cloud.std(axis=0) < 1e-13 * np.abs(cloud).max()
+    cloud = np.where(steady, cloud[0], cloud)
+    return (
+        joint_region(cloud - cloud[0], settings.probability, settings.bandwidth, cells=36).points()
+        + cloud[0]
+    )
+
+
+def _outline(points: Array) -> Array:
+    """The outermost point in each of many directions."""
+    reach = (points - points.mean(axis=0)) @ np.array([_SIDES.real, _SIDES.imag])
+    return np.asarray(points[reach.argmax(axis=0)])

@@ -1,0 +1,146 @@
+"""Figures of the object: its deviations from the shape, and a reflector's focal surface."""
+
+import numpy as np
+
+from metroreport import notation
+from metroreport.methods.bootstrap_kde.focal import FocalSurface
+from metroreport.methods.bootstrap_kde.subjects import signed_distances
+from metroreport.methods.figures import round_factor, strokes
+from metroreport.phrases import Amount, Symbol, say
+from metroreport.results.exhibits import Axis, Figure, Panel, layer
+from metroreport.results.findings import given
+from metroreport.shapes.fitting import Fit
+from metroreport.stats.arrays import Array
+from metroreport.units import Unit, handy
+
+_DEGREE = Unit("°")
+
+
+def deviations(fit: Fit, length: Unit) -> Figure:
+    distances, chart = signed_distances(fit), fit.stages[-1].shape.chart
+    shown = handy(length, float(np.abs(distances).max()))
+    distances = distances * length.factor / shown.factor
+    x, y, z = fit.scale * fit.figure.local(fit.points)[:, 0]
+    deviation, azimuth = Axis(say("figure.deviation"), shown), np.degrees(np.arctan2(y, x))
+    around = Axis(say("figure.azimuth"), _DEGREE)
+    along = Axis(say("figure.along_axis"), length)
+    caption = say(f"form.figure.map.{chart}")
+    if chart == "along":
+        return Figure(caption, [_profile(along, deviation, z, each) for each in distances])
+    if chart == "unrolled":
+        return Figure(
+            caption,
+            [
+                Panel(
+                    around,
+                    along,
+                    [layer("map", azimuth, z, distances[0])],
+                    colour=deviation,
+                    height=1.3,
+                )
+            ],
+        )
+    if chart == "globe":
+        elevation = layer("map", azimuth, np.degrees(np.arctan2(z, np.hypot(x, y))), distances[0])
+        return Figure(
+            caption,
+            [
+                Panel(
+                    around,
+                    Axis(say("figure.elevation"), _DEGREE),
+                    [elevation],
+                    colour=deviation,
+                    height=1.3,
+                )
+            ],
+        )
+    axes = Axis(Symbol("*x*′"), length), Axis(Symbol("*y*′"), length)
+    plan = Panel(
+        *axes, [layer("map", x, y, distances[0])], to_scale=True, colour=deviation, height=1.15
+    )
+    if chart == "outline":
+        return Figure(
+            caption, [plan, _profile(around, deviation, azimuth, distances[0])], columns=2
+        )
+    return Figure(
+        caption,
+        [
+            plan,
+            _profile(
+                Axis(say("figure.from_axis"), length), deviation, np.hypot(x, y), distances[0]
+            ),
+        ],
+        columns=2,
+    )
+
+
+def _profile(x: Axis, y: Axis, at: Array, distances: Array) -> Panel:
+    zero = layer("line", (at.min(), at.max()), (0, 0), style="zero")
+    return Panel(x, y, [zero, layer("points", at, distances)], height=0.9)
+
+
+def focal_surface(focal: FocalSurface, length: Unit, probability: float) -> Figure:
+    """An oblique view, and the height of the outermost rays' ends around the axis."""
+    ideal = np.array([focal.ring, 0, focal.focal_length])
+    offsets = focal.points - ideal
+    sections = None if focal.sections is None else focal.sections - ideal[::2]
+    size = max(float(np.abs(each).max()) for each in (offsets, sections) if each is not None)
+    factor = (
+        max(1.0, round_factor(0.42 * focal.ring / size))
+        if size > 1e-12 * focal.focal_length
+        else 1.0
+    )
+    cos, sin = np.cos(focal.azimuths)[:, None], np.sin(focal.azimuths)[:, None]
+
+    def seen(outward: Array, sideways: Array | float, axial: Array) -> tuple[Array, Array]:
+        reach = focal.ring + factor * outward
+        x, y = reach * cos - factor * sideways * sin, reach * sin + factor * sideways * cos
+        return 0.94 * x + 0.34 * y, 0.5 * (0.94 * y - 0.34 * x) + 0.87 * factor * axial
+
+    u, v = seen(*offsets.transpose(2, 0, 1))
+    closed = [*range(len(u)), 0]
+    view, shown = [], handy(length, size)
+    scale, degrees = length.factor / shown.factor, np.append(np.degrees(focal.azimuths), 360)
+    heights = []
+    if sections is not None and focal.lower is not None and focal.upper is not None:
+        view.append(
+            layer("line", *map(strokes, seen(sections[..., 0], 0, sections[..., 1])), style="faint")
+        )
+        edges = (
+            scale * (each[closed, -1, 2] - focal.focal_length)
+            for each in (focal.lower, focal.upper)
+        )
+        heights.append(layer("band", degrees, (), *edges, label=say("figure.envelope")))
+    view += [
+        layer("line", strokes(u), strokes(v), style="thin"),
+        layer("line", strokes(u[closed].T), strokes(v[closed].T), style="thin"),
+    ]
+    view.append(layer("line", u[closed, -1], v[closed, -1]))
+    heights.append(
+        layer("line", degrees, scale * offsets[closed, -1, 2], label=say("figure.rim_rays"))
+    )
+    heights.append(
+        layer(
+            "line",
+            degrees,
+            scale * offsets[closed, 0, 2],
+            label=say("figure.inner_rays"),
+            style="second",
+        )
+    )
+    blank = Axis(numbered=False)
+    panels = [
+        Panel(blank, blank, view, to_scale=True, height=1.25),
+        Panel(
+            Axis(say("figure.azimuth"), _DEGREE),
+            Axis(say("figure.focal_height"), shown),
+            heights,
+            height=1.25,
+        ),
+    ]
+    key = "form.figure.focal" if sections is not None else "form.figure.focal_alone"
+    return Figure(
+        say(key, factor=given(factor), probability=Amount(notation.percent(probability), "%")),
+        panels,
+        columns=2,
+    )

@@ -1,0 +1,124 @@
+"""What is resampled: a fitted shape, or a statistic of a series."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport import shapes
+from metroreport.methods.bootstrap_kde.settings import Settings
+from metroreport.readings import Readings
+from metroreport.shapes.fitting import Fit, fit
+from metroreport.shapes.shape import ShapeError
+from metroreport.stats import bootstrap
+from metroreport.stats.arrays import Array, Indices
+from metroreport.stats.least_squares import fit_linear
+from metroreport.stats.series import deviations
+from metroreport.units import Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One variance of the fit, and what it does to the quantities to first order."""
+
+    components: int
+    dof: int
+    root: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    table: Readings
+    unit: Unit
+    values: Mapping[str, float]
+    sources: Sequence[Source]
+    estimate: Callable[[Indices], Array]
+    """The values for rows of drawn indices; a shape's parameters of form follow them."""
+    outliers: Indices
+    fit: Fit | None = None
+
+    def main_source(self, name: str) -> Source:
+        """A circle in space has two: its plane's and its own."""
+        index = list(self.values).index(name)
+        return max(
+            reversed(self.sources), key=lambda source: float(np.square(source.root[index]).sum())
+        )
+
+
+def series(table: Readings, statistic: str) -> Subject:
+    readings, count = table.numbers["value"], len(table)
+    if count < 2:
+        raise table.refusal("there are too few readings: a series needs at least two")
+    offsets = deviations(readings)
+    centre = 0.0 if statistic == "sd" else float(readings[0] - offsets[0])
+
+    def estimate(drawn: Indices) -> Array:
+        chosen = offsets[drawn]
+        found = (
+            chosen.std(axis=1, ddof=1)
+            if statistic == "sd"
+            else getattr(np, statistic)(chosen, axis=1)
+        )
+        return np.asarray(centre + found[:, None])
+
+    unit = table.units["value"].difference if statistic == "sd" else table.units["value"]
+    source = Source(count, count - 1, np.array([[offsets.std(ddof=1) / math.sqrt(count)]]))
+    value = float(estimate(np.arange(count)[None])[0, 0])
+    return Subject(
+        table,
+        unit,
+        {statistic: value},
+        [source],
+        estimate,
+        fit_linear(np.ones((count, 1)), offsets).outliers(),
+    )
+
+
+def fitted(table: Readings, settings: Settings) -> Subject:
+    axes = [axis for axis in "xyz" if axis in table]
+    unit = table.common_unit(*axes)
+    stages = shapes.stages(
+        settings.shape or "", "z" in table, settings.elliptic, settings.elliptic_ring
+    )
+    try:
+        if "z" not in table and settings.shape not in ("line", "circle", "ellipse"):
+            raise ShapeError('it needs a column "z"')
+        found = fit(stages, np.column_stack([table.column(axis, unit) for axis in axes]))
+    except ShapeError as error:
+        raise table.refusal(f"no {settings.shape} can be fitted: {error}") from None
+
+    def estimate(drawn: Indices) -> Array:
+        figures, sums, converged = found.refit(bootstrap.counts(drawn))
+        with np.errstate(all="ignore"):
+            columns = [
+                *found.quantities(figures).values(),
+                np.sqrt(sums / len(table)),
+                figures.form,
+            ]
+        return np.where(converged[:, None], np.column_stack(columns), np.nan)
+
+    values = {name: float(each[0]) for name, each in found.quantities(found.figure).items()}
+    values["rms"] = rms(found, -1)
+    roots = zip(found.stages, found.linearised_roots(), strict=True)
+    sources = [
+        Source(len(stage.residuals), stage.dof, np.pad(root, ((0, 1), (0, 0))))
+        for stage, root in roots
+    ]
+    outliers = np.concatenate([stage.outliers() for stage in found.stages])
+    return Subject(table, unit, values, sources, estimate, outliers, found)
+
+
+def signed_distances(found: Fit, stage: int = -1) -> Array:
+    """In the unit of the points, indexed [component, point]."""
+    chosen = found.stages[stage]
+    return chosen.residuals.reshape(-1, len(found.points)) * (found.scale if chosen.sd else 0.0)
+
+
+def rms(found: Fit, stage: int) -> float:
+    return math.sqrt(np.square(signed_distances(found, stage)).sum() / len(found.points))
+
+
+def form_deviation(found: Fit, stage: int = -1) -> float:
+    distances = signed_distances(found, stage)
+    return float(np.ptp(distances) if len(distances) == 1 else 2 * np.hypot(*distances).max())

@@ -1,0 +1,138 @@
+"""What a shape must supply, and the pose and form of many shapes at once.
+
+A shape is described in its own frame, with z as its axis or normal. The solver moves the frame,
+so a shape needs no derivatives by position or direction.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from metroreport.stats.arrays import Array, Indices, Mask
+
+X, Y, Z = range(3)
+
+
+class ShapeError(ValueError):
+    """The points do not give this shape. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Many placements of one shape; the first axis of each array runs over them."""
+
+    frame: Array
+    """Rows are the shape's own x, y and z axes."""
+    origin: Array
+    form: Array
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def __getitem__(self, chosen: Indices | Mask | list[int]) -> "Figures":
+        return Figures(self.frame[chosen], self.origin[chosen], self.form[chosen])
+
+    def __setitem__(self, chosen: Indices, others: "Figures") -> None:
+        self.frame[chosen], self.origin[chosen], self.form[chosen] = (
+            others.frame,
+            others.origin,
+            others.form,
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Figures"]) -> "Figures":
+        return Figures(
+            *(
+                np.concatenate([getattr(each, name) for each in parts])
+                for name in ("frame", "origin", "form")
+            )
+        )
+
+    def local(self, points: Array) -> Array:
+        """Coordinates in each own frame, indexed [axis, figure, point]."""
+        axes = self.frame.transpose(1, 0, 2)
+        coordinates = (axes.reshape(-1, 3) @ points.T).reshape(3, len(self), -1)
+        coordinates -= np.vecdot(axes, self.origin)[..., None]
+        return np.asarray(coordinates)
+
+    def outward(self, vectors: Array) -> Array:
+        """Vectors from each own frame to that of the points."""
+        return np.asarray(np.einsum("fi,fij->fj", vectors, self.frame))
+
+    def placed(self, origins: Array, form: Array) -> "Figures":
+        """One figure's frame at several origins, which are given in that frame."""
+        frames = np.repeat(self.frame, len(origins), axis=0)
+        return Figures(frames, self.origin + origins @ self.frame[0], form)
+
+
+def along(axes: Array) -> Figures:
+    """Frames at the centroid with these z axes, their x as near to the points' x as it can be."""
+    z = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    guide = np.eye(3)[(np.abs(z[:, X]) > 0.9).astype(int)]
+    x = guide - np.vecdot(guide, z)[:, None] * z
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    return Figures(
+        np.stack([x, np.cross(z, x), z], axis=1), np.zeros_like(z), np.empty((len(z), 0))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """Signed orthogonal distances [figure, point], with their derivatives."""
+
+    values: Array
+    gradient: Sequence[Array | float]
+    """By the point's own x, y and z: the unit normal."""
+    derivatives: Sequence[Array | float] = ()
+    """By each parameter of form."""
+
+
+class Shape(ABC):
+    spans: ClassVar[int]
+    """The dimensions that the points must fill: 1 for a line, 3 for a sphere."""
+    chart: ClassVar[Literal["along", "plan", "outline", "unrolled", "globe"]]
+    """How a map of its deviations is laid out."""
+    oriented: ClassVar[bool] = False
+    """Whether the sign of its axis means something."""
+
+    shifts: tuple[int, ...]
+    """The own axes along which, and about which, a move changes the shape."""
+    turns: tuple[int, ...] = ()
+    form_parameters: int = 0
+    components: int = 1
+    """Of the distance from one point."""
+
+    @property
+    def parameters(self) -> int:
+        return len(self.shifts) + len(self.turns) + self.form_parameters
+
+    @abstractmethod
+    def distances(self, local: Array, form: Array, tolerance: float) -> Sequence[Distance]:
+        """`form` is indexed [parameter, figure, 1]; an iteration may stop at `tolerance`."""
+
+    @abstractmethod
+    def starts(self, points: Array, base: Figures) -> Figures:
+        """Start values for points around the origin; `base` is what the stage before found."""
+
+    @abstractmethod
+    def quantities(self, figures: Figures) -> dict[str, Array]:
+        """By name: `center`, unit vectors whose names end in `axis`, and lengths."""
+
+    def symmetric(self) -> "Shape | None":
+        """The round shape against which an elliptic one is tested."""
+        return None
+
+
+def nearest_on_axis(figures: Figures) -> Array:
+    """The point of the z axis that is nearest to the centroid."""
+    axis = figures.frame[:, Z]
+    return np.asarray(figures.origin - np.vecdot(figures.origin, axis)[:, None] * axis)
+
+
+def least_direction(figures: Figures, cosine: Array, sine: Array) -> Array:
+    """The direction θ in which cosine·cos 2θ + sine·sin 2θ is least."""
+    angle = np.arctan2(-sine, -cosine) / 2
+    return figures.outward(np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=1))

@@ -1,0 +1,168 @@
+"""Gaussian kernel densities on a grid, and their regions of highest density."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from metroreport.stats.arrays import Array
+from metroreport.stats.distributions import Distribution, Interval, Term
+
+Bandwidth = str | float
+_CELLS_PER_BANDWIDTH = 16
+_REACH = 6
+
+
+def bandwidth_factor(rule: Bandwidth, draws: int, dimensions: int) -> float:
+    """The bandwidth as a multiple of the standard deviation."""
+    if not isinstance(rule, str):
+        return rule
+    effective = draws * (dimensions + 2) / 4 if rule == "silverman" else draws
+    return float(effective ** (-1 / (dimensions + 4)))
+
+
+def _binned(positions: Array, shape: Sequence[int]) -> Array:
+    """Each draw shared among the grid points around it; positions are [draw, dimension]."""
+    cells = np.floor(positions).astype(int)
+    fractions, weights = positions - cells, np.zeros(math.prod(shape))
+    for corner in np.ndindex(*[2] * len(shape)):
+        share = np.where(corner, fractions, 1 - fractions).prod(axis=1)
+        weights += np.bincount(
+            np.ravel_multi_index(tuple((cells + corner).T), shape), share, len(weights)
+        )
+    return weights.reshape(shape) / len(positions)
+
+
+def _level(density: Array, probability: float) -> float:
+    """The density above which the probability lies."""
+    falling = np.sort(density[density > 0])[::-1]
+    return float(np.interp(probability * falling.sum(), np.cumsum(falling) - falling / 2, falling))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelDensity(Distribution):
+    value: float
+    u: float | None
+    draws: Array
+    bandwidth: Bandwidth = "silverman"
+    dof: float = math.inf
+    bounds: Interval = (-math.inf, math.inf)
+    """The quantity's range, at whose ends the density is reflected."""
+
+    @property
+    def kind(self) -> str:
+        return "kde"
+
+    @cached_property
+    def curve(self) -> tuple[Array, Array]:
+        """Offsets from the value, and the density there."""
+        lower, upper = (bound - self.value for bound in self.bounds)
+        offsets = self.draws - self.value
+        width = float(offsets.std(ddof=1)) * bandwidth_factor(self.bandwidth, len(offsets), 1)
+        if not width:
+            return offsets[:1], np.ones(1)
+        step = max(width / _CELLS_PER_BANDWIDTH, float(np.ptp(offsets)) / 200_000)
+        reach = math.ceil(_REACH * width / step)
+        start = offsets.min() - (reach + 1) * step
+        grid = start + step * np.arange(int(np.ptp(offsets) / step) + 2 * reach + 4)
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / width) ** 2)
+        free = np.convolve(
+            _binned((offsets[:, None] - start) / step, grid.shape),
+            kernel / kernel.sum() / step,
+            "same",
+        )
+        if lower < grid[0] and grid[-1] < upper:
+            return grid, free
+        inside = np.linspace(
+            max(lower, min(grid[0], 2 * upper - grid[-1])),
+            min(upper, max(grid[-1], 2 * lower - grid[0])),
+            len(grid),
+        )
+        density = sum(
+            np.interp(at, grid, free, 0, 0)
+            for at in (inside, 2 * lower - inside, 2 * upper - inside)
+        )
+        return inside, np.asarray(density / np.trapezoid(density, inside))
+
+    def pieces(self, probability: float) -> list[Interval]:
+        """The region of highest density."""
+        grid, density = self.curve
+        if len(grid) == 1:
+            return [(self.value, self.value)]
+        above = density - _level(density, probability)
+        crossed = np.flatnonzero((above[:-1] >= 0) != (above[1:] >= 0))
+        crossings = grid[crossed] + (grid[1] - grid[0]) * above[crossed] / (
+            above[crossed] - above[crossed + 1]
+        )
+        ends = np.concatenate([grid[:1][above[:1] >= 0], crossings, grid[-1:][above[-1:] >= 0]])
+        return [
+            (low, high)
+            for low, high in np.clip(self.value + ends, *self.bounds).reshape(-1, 2).tolist()
+        ]
+
+    def interval(self, probability: float) -> Interval:
+        pieces = self.pieces(probability)
+        return pieces[0][0], pieces[-1][1]
+
+    def cdf(self, x: float) -> float:
+        grid, density = self.curve
+        if len(grid) == 1:
+            return float(x >= self.value)
+        below = np.cumsum(density) - (density + density[0]) / 2
+        return float(np.interp(x - self.value, grid, below / below[-1]))
+
+    def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> "KernelDensity":
+        # Evenly spaced quantiles in random order: draws, without the noise of their own spread.
+        even = (np.arange(len(self.draws)) + 0.5) / len(self.draws)
+        added = sum(rng.permutation(term.quantile(even)) for term in terms)
+        u, dof = self._combined(terms)
+        return replace(self, u=u, dof=dof, draws=self.draws + added)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A joint region of highest density, on a grid in which the draws have unit covariance."""
+
+    density: Array
+    level: float
+    corner: Array
+    steps: Array
+    """From grid indices to the draws' own coordinates: corner + indices @ steps."""
+
+    def points(self) -> Array:
+        return np.asarray(self.corner + np.argwhere(self.density >= self.level) @ self.steps)
+
+    def outline(self) -> Array:
+        """The boundary of a region in two dimensions; a row of NaN parts its pieces."""
+        from contourpy import contour_generator
+
+        pieces = contour_generator(z=self.density.T).lines(self.level)
+        indices = np.vstack([np.vstack([np.asarray(piece), [np.nan, np.nan]]) for piece in pieces])
+        return np.asarray(self.corner + indices @ self.steps)
+
+
+def joint_region(draws: Array, probability: float, rule: Bandwidth, cells: int = 120) -> Region:
+    """The kernel has the draws' full covariance. Directions in which they do not vary drop out."""
+    mean = draws.mean(axis=0)
+    scales = np.where((spread := draws.std(axis=0)) > 0, spread, 1.0)
+    variances, vectors = np.linalg.eigh(
+        np.atleast_2d(np.cov((draws - mean) / scales, rowvar=False))
+    )
+    varying = variances > 1e-10
+    if not varying.any():
+        return Region(np.ones(1), 1.0, mean, np.zeros((1, len(mean))))
+    root = vectors[:, varying] * np.sqrt(variances[varying])
+    white = (draws - mean) / scales @ (root / variances[varying])
+    width = bandwidth_factor(rule, len(draws), white.shape[1])
+    low, high = np.quantile(white, ((1 - probability) / 200, 1 - (1 - probability) / 200), axis=0)
+    low, step = low - 3 * width, (high - low + 6 * width) / (cells - 1)
+    density = _binned(np.clip((white - low) / step, 0, cells - 1.001), [cells] * len(step))
+    for each in step:
+        kernel = np.exp(
+            -0.5 * (np.subtract.outer(np.arange(cells), np.arange(cells)) * each / width) ** 2
+        )
+        density = np.tensordot(density, kernel, (0, 0))
+    back = root.T * scales
+    return Region(density, _level(density, probability), mean + low @ back, step[:, None] * back)
