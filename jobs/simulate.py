@@ -1,5 +1,6 @@
 """Writes the readings of the simulated examples: python jobs/simulate.py"""
 
+from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,42 @@ def ring_gauge():
     return {"ring-gauge/points.csv": table("x,y", (f"{x:.5f},{y:.5f}" for x, y in points))}
 
 
-SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge]
+def baseline():
+    """Seven pillars. Corrections of +1.8 mm and −3 µm/m; noise of 0.6 mm and 1.5 µm/m."""
+    rng = np.random.default_rng(88)
+    pillars = {
+        "1": (0, 52.310, 0),
+        "2": (30.4, 52.455, 0.012),
+        "3": (91.7, 52.902, -0.008),
+        "4A": (183.1, 53.377, 0.021),
+        "5": (302.9, 53.120, 0.004),
+        "6": (446.2, 52.648, -0.015),
+        "7": (600.3, 51.987, 0),
+    }
+
+    def survey(lines, constant, scale, sigma, per_metre):
+        for start, end in lines:
+            (first, *_), (second, *_) = pillars[start], pillars[end]
+            height = (pillars[start][1] + pillars[end][1]) / 2 + 0.24 - 52.686
+            along, rise, sideways = np.subtract(pillars[end], pillars[start])
+            slope = np.linalg.norm([along * (1 + height / 6371e3), rise, sideways])
+            error = rng.normal(0, np.hypot(sigma, per_metre * (second - first)))
+            yield f"{start},{end},0.240,0.240,{(slope - constant) / (1 + scale) + error:.5f}"
+
+    header = "from,to,instrument_height,target_height,distance"
+    return {
+        "baseline/pillars.csv": table(
+            "pillar,height,offset",
+            (f"{name},{h:.3f},{o:.3f}" for name, (_, h, o) in pillars.items()),
+        ),
+        "baseline/readings.csv": table(
+            header, survey(permutations(pillars, 2), 0.0018, -3e-6, 6e-4, 1.5e-6)
+        ),
+        "baseline/reference.csv": table(header, survey(combinations(pillars, 2), 0, 0, 1.5e-4, 0)),
+    }
+
+
+SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge, baseline]
 
 if __name__ == "__main__":
     for simulation in SIMULATIONS:

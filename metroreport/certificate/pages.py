@@ -215,7 +215,7 @@ class Pages:
                 "whole": len(grid.rows) <= _KEPT_TOGETHER,
                 "total": exhibit.total,
                 "dense": len(grid.headings) > 6,
-                "narrow": len(grid.headings) < 5
+                "narrow": len(grid.headings) < 4
                 and isinstance(first := exhibit.columns[0], Column)
                 and first.heading == "",
             }

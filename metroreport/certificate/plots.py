@@ -214,8 +214,9 @@ class _Drawing:
         note = ""
         if axis.categories:
             count = len(axis.categories)
-            every = 1 if which == "y" else math.ceil(count * 7 / length)
-            room = 42 if which == "y" else max(4, int(every * length / count / _LETTER) - 1)
+            widest = max(len(self._label(each, 14)) for each in axis.categories)
+            every = 1 if which == "y" else math.ceil(count * (widest + 1.5) * _LETTER / length)
+            room = 42 if which == "y" else max(widest, int(every * length / count / _LETTER) - 1)
             scale.set_ticks(
                 range(0, count, every),
                 [self._label(each, room) for each in axis.categories[::every]],

@@ -1,6 +1,7 @@
 """The tables and sentences that every method gets: tests, budgets, conformity, coverage."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from metroreport import notation
@@ -15,6 +16,12 @@ from metroreport.units import PLAIN, unit
 VERDICTS: tuple[Verdict, ...] = ("pass", "conditional pass", "conditional fail", "fail")
 _MOST_BUDGETS = 12
 _MOST_BARS = 12
+_REPEATS = (
+    ("table_correction", "correction"),
+    ("table_corrected", "corrected"),
+    ("table_mean", "mean"),
+    ("correction", "corrected"),
+)
 
 
 def verdict(word: str) -> Phrase:
@@ -144,7 +151,11 @@ def scope(results: Results, names: Sequence[str]) -> list[Wording]:
             for line in results.budgets.get(name, ())
         )
 
-    uncertain = [name for name in names if results.quantities[name].interval]
+    uncertain = [
+        name
+        for name in names
+        if (each := results.quantities[name]).interval and each.standard_uncertainty != 0
+    ]
     covered = [name for name in uncertain if complete(name)]
     if not covered:
         return [say("coverage.scatter_only")] if uncertain else []
@@ -175,9 +186,10 @@ def _least_certain(results: Results, names: Sequence[str]) -> list[str]:
     series: dict[str, list[str]] = {}
     for name in names:
         series.setdefault(_series(name), []).append(name)
-    if "corrected" in series:
-        # Their budgets are the same, line for line.
-        series.pop("correction", None)
+    # These repeat another series' budget, line for line.
+    for repeat, original in _REPEATS:
+        if original in series:
+            series.pop(repeat, None)
     return [
         max(group, key=lambda name: results.quantities[name].standard_uncertainty or 0)
         for group in series.values()
@@ -187,6 +199,7 @@ def _least_certain(results: Results, names: Sequence[str]) -> list[str]:
 def budget(quantity: Quantity, lines: Budget) -> Table:
     """The layout of EA-4/02, with the result in the last row."""
     shown = quantity._presentation
+    lines = tuple(_in_shown_unit(each, quantity) for each in lines)
 
     def spread(u: float | None, text: str = "") -> Amount | None:
         return None if u is None else Amount(notation.rounded_uncertainty(u), text)
@@ -235,6 +248,24 @@ def budget(quantity: Quantity, lines: Budget) -> Table:
     if all(each.estimate is None for each in lines):
         del columns[1]
     return Table(say("budget.caption", quantity=shown.label), columns, total=True)
+
+
+def _in_shown_unit(line: Contribution, quantity: Quantity) -> Contribution:
+    """A line in the unit of the data appears in the handier unit of the result."""
+    shown = quantity._presentation
+    if (
+        line._unit.text != shown.unit.text
+        or line.standard_uncertainty is None
+        or line.estimate is not None
+    ):
+        return line
+    sensitivity = line.sensitivity and line.sensitivity / shown.shown(1)
+    return replace(
+        line,
+        standard_uncertainty=shown.shown(line.standard_uncertainty),
+        sensitivity=sensitivity,
+        _unit=shown.shown_in,
+    )
 
 
 def _estimate(line: Contribution) -> Amount | None:

@@ -8,6 +8,7 @@ from metroreport.methods.contract import Method
 _PACKAGES = {
     "prediction-variance": "prediction_variance",
     "bootstrap-kde": "bootstrap_kde",
+    "hpd-interval": "hpd_interval",
     "uncertainty-budget": "uncertainty_budget",
 }
 KINDS = tuple(_PACKAGES)

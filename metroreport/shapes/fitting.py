@@ -264,7 +264,9 @@ def _require_sizes(found: Fit) -> None:
     for (name, values), u in zip(
         found.quantities(found.figure).items(), uncertainties, strict=True
     ):
-        if is_length(name) and not values[0] > (2 if name.startswith("ring") else 1) * u:
+        # An uncertain size will do if it is about that of the points; far beyond, they are flat.
+        lenient = 0 < values[0] < 4 * found.scale and not name.startswith("ring")
+        if is_length(name) and not (values[0] > 2 * u or lenient):
             hint = '; without a ring, the shape is "paraboloid"' * name.startswith("ring")
             raise ShapeError(_UNDETERMINED.format(name) + hint)
 

@@ -1,0 +1,237 @@
+"""The adjustment's equations: s + c + m·s + cyclic terms = |p_to − p_from|."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from metroreport import limits
+from metroreport.errors import InputError, refusal
+from metroreport.methods.hpd_interval import network
+from metroreport.methods.hpd_interval.reduction import Survey
+from metroreport.methods.hpd_interval.settings import Settings
+from metroreport.readings import Readings
+from metroreport.stats.arrays import Array
+from metroreport.stats.least_squares import UndeterminedError
+from metroreport.stats.variance_components import ComponentModel
+from metroreport.uncertainty.estimates import in_unit
+from metroreport.units import Unit
+
+_WHAT_TO_MEASURE = {
+    "additive_constant": "measure from at least two pillars, so that some distance is "
+    "observed both "
+    "whole and "
+    "in parts",
+    "scale_correction": "measure short and long lines with both instruments, the reference from "
+    "at least "
+    "two pillars",
+    "reference_additive_constant": "measure the reference from at least two pillars, or set "
+    "reference_constant = false",
+    "cyclic": "the distances must be spread over the unit length; measure such lines, or leave "
+    "out cyclic",
+    "position": "measure more lines to this pillar",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    settings: Settings
+    length: Unit
+    surveys: Sequence[Survey]
+    """Of the instrument under test, and perhaps of the reference."""
+    pillars: list[str]
+    certified: Array | None
+
+    @property
+    def set_up(self) -> Literal["reference", "certified", "alone"]:
+        return (
+            "reference"
+            if len(self.surveys) > 1
+            else "alone"
+            if self.certified is None
+            else "certified"
+        )
+
+    def corrections(self, reduced: Array, read: Array | None) -> dict[str, Array]:
+        """What multiplies each correction of the instrument. Without `read`, no cyclic terms."""
+        terms = {"additive_constant": np.ones_like(reduced)}
+        if self.set_up != "alone":
+            terms["scale_correction"] = reduced
+        if (cyclic := self.settings.cyclic) and read is not None:
+            if not (
+                period := in_unit(cyclic.unit_length, self.length, "method.cyclic.unit_length")
+            ):
+                raise refusal("it must be more than 0", "method.cyclic.unit_length")
+            for order in cyclic.orders:
+                phase = 2 * np.pi * order * read / period
+                terms |= {
+                    f"cyclic_sin[{order}]": np.sin(phase),
+                    f"cyclic_cos[{order}]": np.cos(phase),
+                }
+        return terms
+
+    def variance_terms(self, distances: Array, *, reference: bool = False) -> dict[str, Array]:
+        """What multiplies each component in σ² = σ_c² + σ_l²·sᵉ."""
+        settings, prefix = self.settings, "reference_" * reference
+        terms = {"reference_sigma" if reference else "sigma_constant": np.ones_like(distances)}
+        if settings.reference_distance_term if reference else settings.distance_term:
+            exponent = settings.reference_exponent if reference else settings.exponent
+            terms[f"{prefix}sigma_distance"] = (distances * self.length.factor / 1000) ** exponent
+        return terms
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    unknowns: list[str]
+    components: list[str]
+    model: ComponentModel
+
+
+def baseline(
+    settings: Settings, length: Unit, surveys: Sequence[Survey], pillars: Readings | None
+) -> tuple[Baseline, Equations]:
+    if (lines := sum(len(each.ends) for each in surveys)) > limits.LINES:
+        raise surveys[0].table.refusal(f"there are {lines} lines, and the limit is {limits.LINES}")
+    if pillars and "position" in pillars:
+        if len(surveys) > 1:
+            raise refusal(
+                "the scale comes from certified positions or from a reference survey, not "
+                "from both",
+                "data.reference",
+            )
+        found = Baseline(
+            settings,
+            length,
+            surveys,
+            list(pillars.texts["pillar"]),
+            pillars.column("position", length),
+        )
+        return found, _checked(found)
+    order, certain = network.order_from_distances(surveys)
+    found = Baseline(
+        settings, length, surveys, list(pillars.texts["pillar"]) if pillars else order, None
+    )
+    if pillars:
+        if found.pillars[0] not in order:
+            raise pillars.refusal("no line reaches the first pillar, from which positions count", 0)
+        listed = [name for name in found.pillars if name in order]
+        if certain and listed not in (order, order[::-1]):
+            measured = _equations(Baseline(settings, length, surveys, order, None)).model
+            if _misfit(measured) < _misfit(_equations(found).model) / 10:
+                raise pillars.refusal(
+                    "the pillars are not in order along the line; the distances give "
+                    f"{', '.join(order)}"
+                )
+    equations = _checked(found)
+    if not (pillars or certain):
+        raise refusal(
+            "the distances fit more than one order of the pillars; list them in [data.pillars]",
+            "data",
+        )
+    return found, equations
+
+
+def _misfit(model: ComponentModel) -> float:
+    solution = np.linalg.lstsq(model.design, model.observed)[0]
+    return float(np.linalg.norm(model.observed - model.design @ solution))
+
+
+def _equations(line: Baseline) -> Equations:
+    test, *reference = line.surveys
+    ends = np.array(
+        [
+            [line.pillars.index(name) for name in each]
+            for survey in line.surveys
+            for each in survey.ends
+        ]
+    )
+    observed, own, others = (
+        np.concatenate([each.reduced for each in line.surveys]),
+        len(test.ends),
+        len(ends) - len(test.ends),
+    )
+    columns = {
+        name: np.pad(-term, (0, others))
+        for name, term in line.corrections(test.reduced, test.read).items()
+    }
+    components = {
+        name: np.pad(term, (0, others)) for name, term in line.variance_terms(test.reduced).items()
+    }
+    if reference:
+        components |= {
+            name: np.pad(term, (own, 0))
+            for name, term in line.variance_terms(reference[0].reduced, reference=True).items()
+        }
+        if line.settings.reference_constant:
+            columns["reference_additive_constant"] = np.pad(-np.ones(others), (own, 0))
+    if line.certified is not None:
+        observed = observed - np.abs(np.diff(line.certified[ends], axis=1))[:, 0]
+    else:
+        for index in np.unique(ends)[1:]:
+            columns[f"position[{index + 1}]"] = (ends.max(axis=1) == index) * 1.0 - (
+                ends.min(axis=1) == index
+            )
+    model = ComponentModel(
+        np.column_stack(list(columns.values())), observed, np.array(list(components.values()))
+    )
+    return Equations(list(columns), list(components), model)
+
+
+def _checked(line: Baseline) -> Equations:
+    """The equations, if the lines determine all their unknowns and components."""
+    equations = _equations(line)
+    model, unknowns = equations.model, equations.unknowns
+    needed = len(equations.components) + 2
+    scarce = refusal(
+        f"there is too little redundancy: {len(model.observed)} lines (set-ups) for "
+        f"{len(unknowns)} "
+        f"unknowns, where {len(equations.components)} variance component(s) need {needed} "
+        "more; measure more lines",
+        "data",
+    )
+    try:
+        fit = model.ordinary
+    except UndeterminedError as error:
+        names = [unknowns[index] for index in error.parameters]
+        raise InputError(
+            *_undetermined(names).problems, *scarce.problems[: model.dof < needed]
+        ) from None
+    if model.dof < needed:
+        raise scarce
+    # Noise makes a hopeless design merely very poor; compare each u with that of one reading.
+    inflation = np.linalg.norm(fit.root, axis=1) * np.where(
+        np.array(unknowns) == "scale_correction", line.surveys[0].reduced.max(), 1
+    )
+    if poor := [
+        name
+        for name, each in zip(unknowns, inflation, strict=True)
+        if each > (5 if "cyclic" in name else 50)
+    ]:
+        raise _undetermined(poor)
+    if "scale_correction" in unknowns and abs(fit.coefficients[1]) > 0.05:
+        raise refusal(
+            "the scale_correction comes out above 5 %: the tables are in different units, or the "
+            f"lines do not determine it; {_WHAT_TO_MEASURE['scale_correction']}",
+            "data",
+        )
+    try:
+        model.require_separable()
+    except UndeterminedError as error:
+        names = [equations.components[index] for index in error.parameters]
+        raise refusal(
+            f"the lines cannot determine the variance component(s) {', '.join(names)}; "
+            "measure more "
+            "lines of different lengths, or set distance_term = false",
+            "data",
+        ) from None
+    return equations
+
+
+def _undetermined(names: list[str]) -> InputError:
+    name = next((each for each in names if "cyclic" in each), names[0])
+    advice = _WHAT_TO_MEASURE["cyclic" if "cyclic" in name else name.partition("[")[0]]
+    return refusal(
+        f"the lines cannot determine {name}: {advice}",
+        "method.cyclic" if "cyclic" in name else "data",
+    )

@@ -1,0 +1,164 @@
+"""From a surveyor's field file to horizontal distances along the line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport.errors import refusal, suggestion
+from metroreport.methods.hpd_interval.settings import Atmosphere
+from metroreport.readings import Readings, Role
+from metroreport.stats.arrays import Array
+from metroreport.uncertainty.estimates import in_unit
+from metroreport.units import Unit, unit
+
+EARTH_RADIUS = 6_371_000.0
+ASSUMED_HUMIDITY = 60.0
+PILLAR_ROLES = (
+    Role("pillar", "text"),
+    *(Role(name, required=False) for name in ("height", "offset", "position")),
+)
+_AIR = {"temperature": ("°C", -50, 70), "pressure": ("hPa", 400, 1200), "humidity": ("%", 0, 100)}
+
+
+def roles(atmosphere: Atmosphere | None) -> list[Role]:
+    air = [
+        Role(name, "other", name != "humidity", usual)
+        if atmosphere
+        else Role(name, "text", False, blank=True)
+        for name, (usual, _, _) in _AIR.items()
+    ]
+    heights = [Role(name, required=False) for name in ("instrument_height", "target_height")]
+    return [Role("from", "text"), Role("to", "text"), Role("distance"), *heights, *air]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One instrument's lines, each a set-up or a single reading."""
+
+    table: Readings
+    ends: Sequence[tuple[str, str]]
+    read: Array
+    reduced: Array
+    rows: Sequence[Sequence[int]]
+    reductions: dict[str, Array]
+    """What each step added, by row."""
+
+
+def refractivity(wavelength: float, temperature: Array, pressure: Array, humidity: Array) -> Array:
+    """The IAG's closed formula of 1999: µm, °C, hPa and %."""
+    standard = 287.6155 + 4.8866 / wavelength**2 + 0.068 / wavelength**4
+    vapour = humidity / 100 * 6.112 * np.exp(17.62 * temperature / (243.12 + temperature))
+    return np.asarray(
+        (273.15 / 1013.25 * standard * pressure - 11.27 * vapour) / (temperature + 273.15)
+    )
+
+
+def reduce(
+    table: Readings,
+    pillars: Readings | None,
+    length: Unit,
+    atmosphere: Atmosphere | None,
+    key: str,
+    average: bool,
+) -> Survey:
+    read = table.column("distance", length)
+    table.require("distance", read > 0, "a distance must be more than 0")
+    ends = list(zip(table.texts["from"], table.texts["to"], strict=True))
+    for index, (start, end) in enumerate(ends):
+        if start == end:
+            raise table.refusal(f'the line starts and ends at the same pillar, "{start}"', index)
+    steps = (
+        {"atmosphere": read * _velocity_correction(table, atmosphere, key)} if atmosphere else {}
+    )
+    steps |= _to_the_line(table, pillars, length, read + steps.get("atmosphere", 0))
+    reduced = read + sum(steps.values())
+    starts = [
+        index
+        for index in range(len(ends))
+        if not (average and index and ends[index] == ends[index - 1])
+    ]
+    counts = np.diff([*starts, len(ends)])
+    rows = [each.tolist() for each in np.split(table.rows, starts[1:])]
+    means = (np.add.reduceat(each, starts) / counts for each in (read, reduced))
+    return Survey(table, [ends[index] for index in starts], next(means), next(means), rows, steps)
+
+
+def _velocity_correction(table: Readings, atmosphere: Atmosphere, key: str) -> Array:
+    wavelength = in_unit(atmosphere.wavelength, unit("µm"), f"{key}.wavelength")
+    if not atmosphere.wavelength.unit or not 0.3 <= wavelength <= 2:
+        raise refusal(
+            'give a wavelength of light with its unit, such as "658 nm"', f"{key}.wavelength"
+        )
+    air = []
+    for name, (usual, low, high) in _AIR.items():
+        air.append(
+            table.column(name, unit(usual))
+            if name in table
+            else np.full(len(table), ASSUMED_HUMIDITY)
+        )
+        table.require(
+            name,
+            (low <= air[-1]) & (air[-1] <= high),
+            f"it must be from {low} to {high} {usual}; is the unit another?",
+        )
+    return np.asarray(atmosphere.reference_index / (1 + 1e-6 * refractivity(wavelength, *air)) - 1)
+
+
+def _to_the_line(
+    table: Readings, pillars: Readings | None, length: Unit, slope: Array
+) -> dict[str, Array]:
+    """√(s² − Δh² − Δoffset²), brought to the mean pillar height."""
+    indices = (
+        np.array([_indices(table, end, pillars) for end in ("from", "to")]) if pillars else None
+    )
+    heights, sideways, mean_height, levelled = (
+        np.zeros((2, len(table))),
+        np.zeros(len(table)),
+        0.0,
+        False,
+    )
+    if pillars and "height" in pillars:
+        tops = pillars.column("height", length)
+        heights, mean_height, levelled = tops[indices], float(tops.mean()), True
+    if pillars and "offset" in pillars:
+        sideways = np.diff(pillars.column("offset", length)[indices], axis=0)[0]
+    if ("instrument_height" in table) != ("target_height" in table):
+        raise table.refusal("give both instrument_height and target_height, or neither")
+    if "target_height" in table:
+        heights, levelled = (
+            heights
+            + [table.column(name, length) for name in ("instrument_height", "target_height")],
+            True,
+        )
+    rise = heights[1] - heights[0]
+    table.require(
+        "distance",
+        slope > np.hypot(rise, sideways),
+        "that is less than the difference in height and offset; check their units",
+    )
+    level = np.sqrt(slope**2 - rise**2)
+    along = np.sqrt(level**2 - sideways**2)
+    radius = EARTH_RADIUS / length.factor
+    steps = {"slope": level - slope} if levelled else {}
+    if pillars and "offset" in pillars:
+        steps["offset"] = along - level
+    if levelled:
+        steps["height"] = along * ((radius + mean_height) / (radius + heights.mean(axis=0)) - 1)
+    return steps
+
+
+def _indices(table: Readings, end: str, pillars: Readings) -> list[int]:
+    known: dict[str, int] = {}
+    for index, name in enumerate(pillars.texts["pillar"]):
+        if known.setdefault(name, index) != index:
+            raise pillars.refusal(f'the pillar "{name}" is listed twice', index)
+    for index, name in enumerate(table.texts[end]):
+        if name not in known:
+            raise table.refusal(
+                f'the pillar "{name}" is unknown: {pillars.record.file} lacks it. '
+                f"{suggestion(name, known)}",
+                index,
+                end,
+            )
+    return [known[name] for name in table.texts[end]]

@@ -1,0 +1,173 @@
+"""The posterior of variance components, by deterministic quadrature (after Koch, 1988).
+
+With θ = τ·w and w on the simplex, τ given w is inverse gamma. A variance a·θ is therefore a
+mixture of inverse gammas over w. The mixture's weights are computed on a grid of log ratios,
+stretched by sinh to reach mass near the boundaries, and interpolated onto a dense lattice.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage, special
+
+from metroreport.stats.arrays import Array
+from metroreport.stats.hpd import VarianceDensity, inverse_gamma_mixture
+from metroreport.stats.variance_components import ComponentModel, NotConvergedError
+
+Prior = Literal["jeffreys", "uniform"]
+TOLERANCE = 0.005
+"""Of an interval's upper limit."""
+_REACH = 24.0
+"""Log ratios are followed this far from the mode."""
+_NODES = {1: (41, 81, 161, 321), 2: (21, 31, 47, 71, 107), 3: (17, 23, 33, 47)}
+_LATTICE = {1: 8_000, 2: 90_000, 3: 400_000}
+
+
+class ImproperError(ValueError):
+    """The posterior does not fall off as one component outgrows the others."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    shape: float
+    """Of the inverse gammas."""
+    weights: Array
+    scales: Array
+    """Indexed [point, component]: the scale of θ_k's inverse gamma."""
+    outermost: Array
+    """1 for the points at the edge of the grid, else 0."""
+
+    def of(self, coefficients: Array, value: float) -> VarianceDensity:
+        """The distribution of Σ coefficient_k·θ_k, with `value` as its estimate."""
+        return inverse_gamma_mixture(
+            value, self.shape, self.scales @ coefficients, self.weights, self.outermost
+        )
+
+
+def posterior(
+    model: ComponentModel, prior: Prior, wanted: Sequence[Array], probability: float
+) -> tuple[Posterior, float]:
+    """Refines until the intervals of the `wanted` variances stand; also gives their last change."""
+    dimensions = len(model.components) - 1
+    shape = model.dof / 2 - (dimensions + 1 if prior == "uniform" else 0)
+    if shape <= 0:
+        raise ImproperError
+    if not dimensions:
+        scale = model.terms(np.ones((1, 1))).quadratic / 2 / model.sizes
+        return Posterior(shape, np.ones(1), scale[:, None], np.zeros(1)), 0.0
+    integrand = _Integrand(model, prior, shape, _branches(model.components))
+    centre, widths = integrand.mode()
+    before = None
+    for level, nodes in enumerate(_NODES[dimensions]):
+        found = integrand.on_lattice(centre, widths, nodes, int(_LATTICE[dimensions] * 1.4**level))
+        if found.weights @ found.outermost > 1e-3:
+            raise ImproperError
+        # Square roots of the limits: those of σ, in which the tolerance is stated.
+        limits = np.sqrt([found.of(each, 0).interval(probability) for each in wanted])
+        if before is not None:
+            change = np.abs(limits - before) / limits[:, 1:]
+            # A lower limit that is all but zero is judged as a variance; its root magnifies noise.
+            small = limits[:, 0] < 0.15 * limits[:, 1]
+            change[small, 0] = (np.abs(limits**2 - before**2)[:, 0] / limits[:, 1] ** 2)[small]
+            if change.max() < TOLERANCE / 2:
+                return found, float(change.max())
+        before = limits
+    raise NotConvergedError
+
+
+def _branches(components: Array) -> list[tuple[list[int], list[int]]]:
+    """Pairs of groups whose log ratios are the coordinates; those on the same rows pair first."""
+    groups, branches = [[index] for index in range(len(components))], []
+    acts = components > 0
+    while len(groups) > 1:
+        first, second = max(
+            combinations(groups, 2),
+            key=lambda pair: int((acts[pair[0]].any(axis=0) & acts[pair[1]].any(axis=0)).sum()),
+        )
+        groups = [group for group in groups if group not in (first, second)] + [first + second]
+        branches.append((first, second))
+    return branches
+
+
+@dataclass(frozen=True, eq=False)
+class _Integrand:
+    model: ComponentModel
+    prior: Prior
+    shape: float
+    branches: list[tuple[list[int], list[int]]]
+
+    def shares(self, ratios: Array) -> Array:
+        shares = np.ones((len(ratios), len(self.branches) + 1))
+        for (first, second), ratio in zip(self.branches, ratios.T, strict=True):
+            shares[:, first] *= special.expit(-ratio)[:, None]
+            shares[:, second] *= special.expit(ratio)[:, None]
+        return shares
+
+    def __call__(self, ratios: Array) -> tuple[Array, Array]:
+        """The log density of the log ratios, and the log of the scale yᵀWy/2."""
+        shares = self.shares(ratios)
+        terms = self.model.terms(shares)
+        log_prior = np.log(shares).sum(axis=1)
+        if self.prior == "jeffreys":
+            sign, log_determinant = np.linalg.slogdet(terms.information)
+            log_prior += np.where(sign > 0, log_determinant / 2, -100.0)
+        log_scale = np.log(terms.quadratic / 2)
+        return log_prior - terms.log_determinant / 2 - self.shape * log_scale, log_scale
+
+    def mode(self) -> tuple[Array, Array]:
+        """The highest point, and the width of the peak along each coordinate."""
+        dimensions = len(self.branches)
+        pattern, centre = (
+            np.array(list(product(range(-2, 3), repeat=dimensions))),
+            np.zeros(dimensions),
+        )
+        for spacing in (4, 1.5, 0.5, 0.15):
+            trials = centre + spacing * pattern
+            centre = trials[np.argmax(self(trials)[0])]
+        steps = 0.3 * np.eye(dimensions)
+        heights = self(np.vstack([centre, centre + steps, centre - steps]))[0]
+        curvature = (2 * heights[0] - heights[1:].reshape(2, -1).sum(axis=0)) / 0.3**2
+        return centre, 2 / np.sqrt(np.maximum(curvature, 0.7))
+
+    def on_lattice(self, centre: Array, widths: Array, nodes: int, points: int) -> Posterior:
+        dimensions, ends = len(centre), np.arcsinh(_REACH / widths)
+        grid = np.array(list(product(np.linspace(-1, 1, nodes), repeat=dimensions)))
+        log_density, log_scale = (
+            each.reshape([nodes] * dimensions)
+            for each in self(centre + widths * np.sinh(ends * grid))
+        )
+        lattice = _lattice(points, dimensions)
+
+        def interpolated(values: Array, at: Array) -> Array:
+            return np.asarray(
+                ndimage.map_coordinates(values, at.T * (nodes - 1), order=3, mode="nearest")
+            )
+
+        # Far out the log density plunges; the logarithm of its depth is gentle enough for a spline.
+        depth = np.exp(interpolated(np.log(30 + log_density.max() - log_density), lattice)) - 30
+        lattice, depth = lattice[depth < 26], depth[depth < 26]
+        stretched = ends * (2 * lattice - 1)
+        weights, ratios = (
+            np.exp(-depth) * np.cosh(stretched).prod(axis=1),
+            widths * np.sinh(stretched),
+        )
+        scales = (
+            np.exp(interpolated(log_scale, lattice))[:, None]
+            * self.shares(centre + ratios)
+            / self.model.sizes
+        )
+        outermost = (np.abs(ratios).max(axis=1) > 0.75 * _REACH).astype(float)
+        return Posterior(self.shape, weights / weights.sum(), scales, outermost)
+
+
+def _lattice(points: int, dimensions: int) -> Array:
+    """Evenly spread points in the unit cube, no two of which share a coordinate (Kronecker)."""
+    golden = 2.0
+    for _ in range(60):
+        golden = (1 + golden) ** (1 / (dimensions + 1))
+    return np.asarray(
+        (0.5 + np.outer(np.arange(points), golden ** -np.arange(1.0, dimensions + 1))) % 1
+    )

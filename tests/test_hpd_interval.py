@@ -1,0 +1,230 @@
+from itertools import combinations, permutations, product
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import linalg, optimize, stats
+from support import codes, compute, csv, refused, values
+
+from metroreport.methods.hpd_interval.reduction import refractivity
+from metroreport.stats import posterior as quadrature
+from metroreport.stats.posterior import posterior
+from metroreport.stats.variance_components import ComponentModel, reml
+
+POSITIONS = {"A": 0, "2": 30.4, "11B": 91.7, "4": 183.1, "5": 302.9, "6": 446.2, "7": 600.3}
+ONE_WAY, BOTH_WAYS = list(combinations(POSITIONS, 2)), list(permutations(POSITIONS, 2))
+REFERENCE = '[data.reference]\nfile = "reference.csv"\nunit = "m"\n'
+PILLARS = '[data.pillars]\nfile = "pillars.csv"\nunit = "m"\n'
+
+
+def true(lines):
+    return np.array([abs(POSITIONS[start] - POSITIONS[end]) for start, end in lines])
+
+
+def table(lines, distances, **more):
+    starts, ends = zip(*lines, strict=True)
+    return csv(**{"from": starts, "to": ends, "distance": distances}, **more)
+
+
+def survey(lines=BOTH_WAYS, sigma=1e-3, per_metre=3e-6, seed=1, factor=1):
+    noise = np.random.default_rng(seed).normal(0, np.hypot(sigma, per_metre * true(lines)))
+    return table(lines, factor * (true(lines) + noise))
+
+
+def calibrate(readings, method="", data="", more="", unit="m", **others):
+    return compute("hpd-interval", method, readings, f'unit = "{unit}"\n{data}', more, **others)
+
+
+@pytest.mark.parametrize(("prior", "shape"), [("jeffreys", 7), ("uniform", 6)])
+def test_one_component_is_an_inverse_gamma_with_equal_density_at_its_limits(prior, shape):
+    results = calibrate(survey(ONE_WAY), f'distance_term = false\nprior = "{prior}"')
+    squares = np.sum(results.details["residuals"] ** 2)
+    exact, found = stats.invgamma(shape, scale=squares / 2), results.quantities["variance[1]"]
+    assert (found.value, found.standard_uncertainty) == approx((squares / 14, exact.std()))
+    assert np.diff(exact.cdf(found.interval)) == approx(0.95, abs=2e-4)
+    assert exact.pdf(found.interval[0]) == approx(exact.pdf(found.interval[1]), rel=5e-3)
+    assert results.quantities["sigma[1]"].interval == approx(np.sqrt(found.interval))
+    assert results.quantities["additive_constant"].dof == 14
+    assert "scale_correction" not in results.quantities
+
+
+def three_components():
+    rng = np.random.default_rng(7)
+    s, first = rng.uniform(0.1, 1, 30), np.arange(30) < 20
+    components = np.array([first, first * s**2, ~first], dtype=float)
+    design = np.column_stack([np.ones(30), s, first])
+    return ComponentModel(design, rng.normal(0, np.sqrt([0.5, 4, 0.1] @ components)), components)
+
+
+def by_definition(model, theta):
+    """The restricted log likelihood and S, from error contrasts and dense matrices."""
+    contrasts = linalg.null_space(model.design.T)
+    parts = np.array([contrasts.T * each @ contrasts for each in model.components])
+    inverse, y = np.linalg.inv(np.tensordot(theta, parts, 1)), contrasts.T @ model.observed
+    products = inverse[..., None, :, :] @ parts
+    return (
+        np.linalg.slogdet(inverse)[1] / 2,
+        y @ inverse @ y,
+        np.einsum("...jab,...kba->...jk", products, products),
+    )
+
+
+def test_reml_against_scipy_on_the_definition():
+    model = three_components()
+
+    def negative(logs):
+        half_log_determinant, quadratic, _ = by_definition(model, np.exp(logs))
+        return quadratic / 2 - half_log_determinant
+
+    oracle = optimize.minimize(
+        negative, np.zeros(3), method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}
+    )
+    assert reml(model).estimates == approx(np.exp(oracle.x), rel=1e-4)
+
+
+def test_three_components_against_a_brute_force_grid():
+    model, row = three_components(), np.array([1, 0.36, 0])
+    ratios = np.exp(np.array(list(product([0], np.arange(-8, 12, 0.3), np.arange(-7, 10, 0.3)))))
+    half_log_determinant, quadratic, information = by_definition(model, ratios)
+    # Every θ is a scale times these ratios; sum over that scale on the grid of variances.
+    variances = np.geomspace(0.2, 30, 1500)
+    scales = variances[:, None] / (ratios @ row)
+    log_density = (
+        half_log_determinant + np.linalg.slogdet(information)[1] / 2 + np.log(ratios).sum(axis=1)
+    )
+    mass = np.exp(log_density - model.dof / 2 * np.log(scales) - quadratic / scales / 2).sum(axis=1)
+    densest = np.argsort(-mass / variances)
+    inside = variances[densest[np.cumsum(mass[densest]) < 0.95 * mass.sum()]]
+    found, error = posterior(model, "jeffreys", [row], 0.95)
+    assert found.of(row, 0).interval(0.95) == approx(
+        (inside.min(), inside.max()), abs=0.005 * inside.max()
+    )
+    assert 0 < error < 0.005
+
+
+def test_an_integration_that_has_not_converged_is_refused(monkeypatch):
+    monkeypatch.setattr(quadrature, "TOLERANCE", 1e-12)
+    with refused("not converged"):
+        calibrate(survey())
+
+
+def test_metres_and_millimetres_give_the_same_with_four_components():
+    method = 'at = ["300 m"]\nreference_distance_term = true'
+    others = {"data": REFERENCE, "reference": survey(ONE_WAY, 2e-4, 5e-7, seed=2)}
+    metres, millimetres = (
+        calibrate(survey(), method, **others),
+        calibrate(survey(factor=1000), method, unit="mm", **others),
+    )
+    for name in (
+        "additive_constant",
+        "sigma[1]",
+        "sigma_distance",
+        "reference_sigma",
+        "position[7]",
+    ):
+        assert np.multiply(1000, metres.quantities[name].interval) == approx(
+            millimetres.quantities[name].interval, rel=1e-4
+        )
+    assert values(metres, "scale_correction") == approx(
+        values(millimetres, "scale_correction"), rel=1e-4
+    )
+
+
+def test_the_refractivity_of_the_iag_formula():
+    """658 nm, 12 °C, 1013.25 hPa and 60 % are the reference state of many total stations."""
+    assert refractivity(0.658, np.array(12), np.array(1013.25), np.array(60)) == approx(
+        286.34, abs=0.005
+    )
+
+
+def test_certified_positions_and_a_field_file_give_back_the_known_corrections():
+    rng = np.random.default_rng(3)
+    heights, offsets = rng.uniform(100, 104, 7), rng.uniform(-0.2, 0.2, 7)
+    ends = np.array([[list(POSITIONS).index(name) for name in line] for line in BOTH_WAYS]).T
+    tops = heights[ends] + [[0.25], [0.1]]
+    # Chords between points on concentric spheres.
+    radii, angle = 6371e3 + tops, true(BOTH_WAYS) / (6371e3 + heights.mean())
+    slope = np.sqrt(
+        np.diff(tops, axis=0)[0] ** 2
+        + 4 * radii.prod(axis=0) * np.sin(angle / 2) ** 2
+        + np.diff(offsets[ends], axis=0)[0] ** 2
+    )
+    air = rng.uniform(0, 30, 42), rng.uniform(950, 1030, 42), rng.uniform(20, 90, 42)
+    read = slope * (1 + 1e-6 * refractivity(0.658, *air)) / 1.00028634
+    read = (read - 0.002 - 0.001 * np.sin(2 * np.pi * read / 10)) / (1 + 5e-6) + rng.normal(
+        0, 3e-6, 42
+    )
+    readings = table(
+        BOTH_WAYS,
+        read,
+        instrument_height=[0.25] * 42,
+        target_height=[0.1] * 42,
+        temperature=air[0],
+        humidity=air[2],
+        **{"pressure [kPa]": air[1] / 10},
+    )
+    method = (
+        'distance_term = false\natmosphere = { wavelength = "658 nm", reference_index = '
+        '1.00028634 }\ncyclic = { unit_length = "10 m" }'
+    )
+    pillars = csv(pillar=POSITIONS, position=POSITIONS.values(), height=heights, offset=offsets)
+    results = calibrate(readings, method, PILLARS, pillars=pillars)
+    assert values(results, "additive_constant", "cyclic_sin[1]", "cyclic_cos[1]") == approx(
+        [0.002, 0.001, 0], abs=1e-5
+    )
+    assert values(results, "scale_correction") == approx(5e-6, abs=3e-8)
+
+
+def test_the_order_of_pillars_is_found_and_set_ups_are_averaged():
+    lines = [line for line in [("7", "4"), *ONE_WAY] if line != ("A", "7") for _ in range(3)]
+    results = calibrate(survey(lines), "distance_term = false")
+    assert results.details["pillars"] == list(POSITIONS)[::-1]
+    assert values(results, "position[1]", "position[2]") == approx([0, 154.1], abs=0.01)
+    assert results.quantities["additive_constant"].dof == 14
+
+
+def test_a_component_at_zero_warns_and_is_left_out_of_the_dof():
+    results = calibrate(
+        table(
+            BOTH_WAYS,
+            true(BOTH_WAYS) + np.random.default_rng(1).normal(0, 0.1 / true(BOTH_WAYS) ** 0.7),
+        )
+    )
+    assert "boundary" in codes(results)
+    assert (
+        results.quantities["sigma_distance"].value,
+        results.quantities["additive_constant"].dof,
+    ) == (0, 35)
+    assert results.quantities["sigma_distance"].interval[0] == 0
+
+
+def test_a_makers_specification_is_decided_by_the_posterior_at_each_distance():
+    more = '[[tolerances]]\nquantity = "sigma"\nupper = "1 mm + 1.5 ppm"\nrule = "guarded"'
+    results = calibrate(
+        survey(ONE_WAY, per_metre=0), "distance_term = false\nat = [30, 600]", more=more
+    )
+    exact = stats.invgamma(7, scale=np.sum(results.details["residuals"] ** 2) / 2)
+    for name, limit in (("sigma[1]", 1.045e-3), ("sigma[2]", 1.9e-3)):
+        decision = results.decisions[name]
+        assert (decision.upper, decision.conformance_probability) == approx(
+            (limit, exact.cdf(limit**2)), rel=1e-3
+        )
+        assert (decision.verdict == "pass") == (exact.cdf(limit**2) >= 0.95)
+
+
+def test_refusals():
+    apart = [line for line in BOTH_WAYS if len(set(line) & {"A", "2", "11B"}) != 1]
+    with refused("disconnected"):
+        calibrate(survey(apart))
+    with refused('"11B"', "unknown", "row 14"):
+        calibrate(survey(), data=PILLARS, pillars=csv(pillar=["A", "2", "4", "5", "6", "7"]))
+    with refused("not in order"):
+        calibrate(survey(), data=PILLARS, pillars=csv(pillar=sorted(POSITIONS)))
+    with refused("redundancy"):
+        calibrate(survey(list(combinations(["A", "2", "4", "5"], 2))))
+    with refused("additive_constant", "two pillars"):
+        calibrate(survey(ONE_WAY[:6] * 3))
+    with refused("cyclic_", "unit length"):
+        calibrate(survey(), 'cyclic = { unit_length = "0.1 m" }')
+    with refused("improper"):
+        calibrate(survey(list(combinations(["A", "2", "4", "5", "6"], 2))[1:]), 'prior = "uniform"')
