@@ -88,7 +88,35 @@ def baseline():
     }
 
 
-SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge, baseline]
+def comparator():
+    """After Hallert (1963): the instrument has 3.6 cc and 1.6 µm/m, the plate 7.8 cc and −1.
+
+    Settings scatter by 0.5 µm and s0 is 0.9 µm. The first run also has 60 check points.
+    """
+    rng = np.random.default_rng(1963)
+    grid = [(x, y, "fit") for y in range(100, -101, -50) for x in range(-100, 101, 50)]
+    between = [
+        (x, y, "check")
+        for y in range(100, -101, -25)
+        for x in range(-100, 101, 25)
+        if x % 50 or y % 50
+    ]
+    between += [(x, y, "check") for x in (-12.5, 12.5) for y in (-12.5, 12.5)]
+    rows, cc = [], np.pi / 2e6
+    for turn in range(4):
+        beta, affinity = (3.6 + 7.8 * (-1) ** turn) * cc, (1.6 - (-1) ** turn) * 1e-6
+        alpha, shift = rng.normal(0, 1e-4), rng.normal(0, 0.01, 2)
+        for x, y, use in grid + between * (turn == 0):
+            turned = complex(x, y) * 1j**turn
+            across = (1 - 3e-6 - affinity) * (turned * np.exp(1j * (alpha + beta))).real
+            up = (1 - 3e-6) * (turned * np.exp(1j * alpha)).imag
+            point = shift + (across, up) + rng.normal(0, 0.00086, 2)
+            settings = point + rng.normal(0, 0.0005, (4, 2))
+            rows += [f"{90 * turn},{x:g},{y:g},{a:.4f},{b:.4f},{use}" for a, b in settings]
+    return {"comparator/readings.csv": table("position,x_nominal,y_nominal,x,y,use", rows)}
+
+
+SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge, baseline, comparator]
 
 if __name__ == "__main__":
     for simulation in SIMULATIONS:

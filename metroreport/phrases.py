@@ -36,7 +36,7 @@ class Phrase:
     fillings: Mapping[str, "Wording"] = field(default_factory=dict)
 
 
-Wording: TypeAlias = "str | int | date | Symbol | Amount | Phrase | tuple[Wording, ...]"
+Wording: TypeAlias = str | int | date | Symbol | Amount | Phrase | tuple["Wording", ...]
 """A tuple is said as a list."""
 
 

@@ -142,9 +142,8 @@ class _Drawing:
         return text if len(text) <= longest else text[: longest - 1] + "…"
 
     def _legend_rows(self) -> list[list[str]]:
-        labels = (
-            layer.label for panel in self.figure.panels for layer in panel.layers if layer.label
-        )
+        layers = (layer for panel in self.figure.panels for layer in panel.layers)
+        labels = (layer.label for layer in layers if layer.label and layer.mark != "text")
         rows: list[list[str]] = []
         for label in dict.fromkeys(map(self._label, labels)):
             if (
@@ -180,6 +179,9 @@ class _Drawing:
         axes.spines["bottom"].set_visible(panel.x.numbered)
         pen = Pen(axes, self.accent)
         for layer in panel.layers:
+            if layer.mark == "text":
+                axes.text(layer.x[0], layer.y[0], self._label(layer.label or ""), va="center")
+                continue
             key = pen.draw(layer)
             if layer.label:
                 keys.setdefault(self._label(layer.label), key)

@@ -52,7 +52,8 @@ def checks(results: Results) -> Table | None:
             return "∞"
         return Amount(
             notation.rounded(
-                value, notation.place_of(value, 3) if value < 1e-2 else -2 if value < 100 else 0
+                value,
+                notation.place_of(value, 3) if abs(value) < 1e-2 else -2 if value < 100 else 0,
             )
         )
 
@@ -165,8 +166,8 @@ def scope(results: Results, names: Sequence[str]) -> list[Wording]:
     total = [sum(_series(name) == _series(group[0]) for name in uncertain) for group in series]
     labels: list[Wording] = []
     for group, count in zip(series, total, strict=True):
-        each = [results.quantities[name]._presentation.label for name in group]
-        labels += [say("coverage.and_others", first=each[0])] if len(group) == count > 1 else each
+        own = [results.quantities[name]._presentation.label for name in group]
+        labels += [say("coverage.and_others", first=own[0])] if len(group) == count > 1 else own
     return [say("coverage.partly", results=tuple(labels))]
 
 

@@ -109,6 +109,8 @@ def probability(quantity: Quantity) -> Amount | None:
 def _stated(stated: Stated, quantities: Mapping[str, Quantity], voice: Voice) -> list[Column]:
     found = [quantities[name] for name in stated.names]
     unit = found[0]._presentation.shown_in
+    if stated.parts == "whole":
+        return [Column(stated.heading, [result(each, voice) for each in found], numeric=True)]
     if stated.parts == "listed":
         columns = [
             Column(say("table.quantity"), [each._presentation.label for each in found]),

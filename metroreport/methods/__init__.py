@@ -9,6 +9,7 @@ _PACKAGES = {
     "prediction-variance": "prediction_variance",
     "bootstrap-kde": "bootstrap_kde",
     "hpd-interval": "hpd_interval",
+    "grid-test": "grid_test",
     "uncertainty-budget": "uncertainty_budget",
 }
 KINDS = tuple(_PACKAGES)

@@ -11,7 +11,7 @@ from metroreport.stats.distributions import Student
 from metroreport.uncertainty.estimates import Estimate
 
 
-def check(statistic: float, critical: float, label: "Wording | None", outcome: str) -> Check:
+def check(statistic: float, critical: float, label: Wording | None, outcome: str) -> Check:
     """Passes up to the critical value. `outcome` names a pair of messages, for pass and fail."""
     outcomes = say(f"outcome.{outcome}.passed"), say(f"outcome.{outcome}.failed")
     finite = float(statistic) if math.isfinite(statistic) else None

@@ -16,7 +16,7 @@ class Column:
     """Cells that are all `Amount`s are aligned on the decimal sign; None leaves a cell empty."""
 
     heading: Wording
-    cells: Sequence["Wording | None"]
+    cells: Sequence[Wording | None]
     unit: Unit = PLAIN
     numeric: bool = False
     """Set to the right like numbers, though the cells are text."""
@@ -28,8 +28,8 @@ class Stated:
 
     heading: Wording
     names: Sequence[str]
-    parts: Literal["value", "short", "full", "listed"] = "full"
-    """The value alone; with U or the interval; with u, ν and k too; or all that with labels."""
+    parts: Literal["value", "short", "whole", "full", "listed"] = "full"
+    """The value; with U or limits; those in one cell; with u, ν and k; or all that with labels."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class Table:
 
 
 Style = Literal["main", "thin", "second", "faint", "limit", "zero"]
-Mark = Literal["line", "points", "band", "error bars", "bars", "steps", "arrows", "map", "rules"]
+Mark = Literal[
+    "line", "points", "band", "error bars", "bars", "steps", "arrows", "map", "rules", "text"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Layer:
     y: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
-    label: "Wording | None"
+    label: Wording | None
     style: Style
 
 
@@ -71,7 +73,7 @@ def layer(
     low: ArrayLike = (),
     high: ArrayLike = (),
     *,
-    label: "Wording | None" = None,
+    label: Wording | None = None,
     style: Style = "main",
 ) -> Layer:
     first, second, third, fourth = (np.asarray(each, dtype=float) for each in (x, y, low, high))
@@ -93,7 +95,7 @@ class Panel:
     x: Axis
     y: Axis
     layers: Sequence[Layer]
-    title: "Wording | None" = None
+    title: Wording | None = None
     to_scale: bool = False
     """Both axes have the same scale, as on a map."""
     colour: Axis | None = None

@@ -93,7 +93,7 @@ class Check:
     statistic: float | None
     critical: float
     passed: bool
-    _label: "Wording | None" = field(repr=False, compare=False)
+    _label: Wording | None = field(repr=False, compare=False)
     """None for a check that cannot fail, such as that of a linear model: it is not printed."""
     _outcomes: tuple[Phrase, Phrase] = field(repr=False, compare=False)
     """What passing and failing mean, in words."""

@@ -7,7 +7,7 @@ so a shape needs no derivatives by position or direction.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
@@ -93,8 +93,8 @@ class Distance:
 class Shape(ABC):
     spans: ClassVar[int]
     """The dimensions that the points must fill: 1 for a line, 3 for a sphere."""
-    chart: ClassVar[Literal["along", "plan", "outline", "unrolled", "globe"]]
-    """How a map of its deviations is laid out."""
+    chart: ClassVar[str]
+    """How its deviations are mapped: along, plan, outline, unrolled or globe."""
     oriented: ClassVar[bool] = False
     """Whether the sign of its axis means something."""
 

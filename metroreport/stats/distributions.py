@@ -43,7 +43,7 @@ class Term:
         elif math.isinf(self.dof):
             standard = special.ndtri(probabilities)
         else:
-            standard = special.stdtrit(self.dof, probabilities)
+            standard = np.asarray(special.stdtrit(self.dof, probabilities))
         return np.asarray(self.u * standard, dtype=float)
 
 
@@ -169,6 +169,10 @@ class Scatter(Distribution):
     def rule(self) -> str:
         return "symmetric"
 
+    def interval(self, probability: float) -> Interval:
+        lower, upper = self.quantile(np.array([1 - probability, 1 + probability]) / 2)
+        return float(lower), float(upper)
+
     def plus(self, terms: Sequence[Term], rng: np.random.Generator) -> Sampled:
         # Evenly spaced quantiles bring no noise of their own, so a tiny term changes nothing.
         knots = special.ndtr(np.linspace(-5, 5, 2001))
@@ -194,11 +198,30 @@ class ChiSquare(Scatter):
     def quantile(self, probabilities: Array) -> Array:
         return np.asarray(self.value * np.sqrt(self.dof / special.chdtri(self.dof, probabilities)))
 
-    def interval(self, probability: float) -> Interval:
-        lower, upper = self.quantile(np.array([1 - probability, 1 + probability]) / 2)
-        return float(lower), float(upper)
-
     def cdf(self, x: float) -> float:
         if x < 1e-150 or not self.value:
             return float(x >= self.value)
         return float(special.chdtrc(self.dof, self.dof * (self.value / x) ** 2))
+
+
+@dataclass(frozen=True)
+class Excess(Scatter):
+    """√(σ² − known²): what is left of a standard deviation without a known part."""
+
+    whole: ChiSquare
+    known: float
+
+    def __post_init__(self) -> None:
+        value = math.sqrt(self.whole.value**2 - self.known**2)
+        u = (self.whole.u or 0) * self.whole.value / value
+        vars(self).update(value=value, u=u, dof=self.whole.dof)
+
+    @property
+    def kind(self) -> str:
+        return "chi-square"
+
+    def quantile(self, probabilities: Array) -> Array:
+        return np.sqrt(np.maximum(self.whole.quantile(probabilities) ** 2 - self.known**2, 0))
+
+    def cdf(self, x: float) -> float:
+        return self.whole.cdf(math.hypot(x, self.known)) if x >= 0 else 0.0

@@ -50,10 +50,9 @@ def surface(fit: Fit, shape: Reflector, forms: Array | None, settings: Settings)
     def ends(of: Array) -> Array:
         """Indexed [azimuth, radius, figure, coordinate]."""
         cos, sin = np.cos(angles)[:, None, None], np.sin(angles)[:, None, None]
-        x, y, z = shape.focal_points(
-            *np.broadcast_arrays(radii[:, None] * cos, radii[:, None] * sin, of[:, 0])[:2], of.T
-        )
-        return fit.scale * np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=-1)
+        reach = np.outer(radii, np.ones(len(of)))
+        x, y, z = shape.focal_points(reach * cos, reach * sin, of.T)
+        return np.asarray(fit.scale * np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=-1))
 
     focal_length = float(mean_focal_length(six))
     lower = upper = sections = None

@@ -102,6 +102,8 @@ def _velocity_correction(table: Readings, atmosphere: Atmosphere, key: str) -> A
             (low <= air[-1]) & (air[-1] <= high),
             f"it must be from {low} to {high} {usual}; is the unit another?",
         )
+    if 0 < air[2].max() <= 1:
+        raise table.refusal("these look like fractions; write 60 % as 60", role="humidity")
     return np.asarray(atmosphere.reference_index / (1 + 1e-6 * refractivity(wavelength, *air)) - 1)
 
 

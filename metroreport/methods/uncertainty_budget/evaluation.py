@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metroreport import formula, limits
 from metroreport.errors import refusal
@@ -90,7 +91,7 @@ class _Budget:
             "it is too large or not defined at the estimates of its inputs",
         )
 
-    def _require(self, fine: Array | list[bool], message: str) -> None:
+    def _require(self, fine: ArrayLike, message: str) -> None:
         if not np.all(fine):
             where = "" if self.point.at is None else f" (at {self.settings.per} = {self.point.at})"
             raise model.fault(

@@ -1,0 +1,8 @@
+"""Precision and accuracy of a two-axis instrument from a grid plate, after Hallert (1963)."""
+
+from metroreport.job.schema import DataTable
+from metroreport.methods.contract import Method
+from metroreport.methods.grid_test.evaluation import evaluate
+from metroreport.methods.grid_test.settings import Settings
+
+METHOD = Method(Settings, DataTable, evaluate, example="comparator")

@@ -1,0 +1,115 @@
+"""The readings sorted into runs and points, and the scatter of repeated settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metroreport import limits
+from metroreport.readings import Readings, Role
+from metroreport.stats.arrays import Array, Indices, Mask
+from metroreport.units import Unit, unit
+
+COORDINATES = ("x_nominal", "y_nominal", "x", "y")
+ROLES = (
+    *map(Role, COORDINATES),
+    Role("point", "text", required=False, blank=True),
+    Role("position", "other", required=False, default_unit="°"),
+    Role("series", "text", required=False),
+    Role("use", "text", required=False, blank=True),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One series in one position. Arrays of points are indexed [point, axis]."""
+
+    series: str
+    position: int
+    nominal: Array
+    """Turned by the position."""
+    measured: Array
+    """The means of the settings."""
+    fitted: Mask
+    """False for check points."""
+    indices: Indices
+    """Of the run's rows in the table; `points` gives the point of each, `settings` its readings."""
+    points: Indices
+    settings: Array
+
+    @property
+    def sign(self) -> int:
+        """With which the plate's own two errors act."""
+        return -1 if self.position % 180 else 1
+
+    @property
+    def repeats(self) -> Indices:
+        return np.bincount(self.points)
+
+
+def sorted_into_runs(table: Readings, length: Unit) -> list[Run]:
+    values = np.column_stack([table.column(role, length) for role in COORDINATES])
+    positions = np.zeros(len(table))
+    if "position" in table:
+        positions = np.round(table.column("position", unit("°")), 6)
+        table.require(
+            "position", np.isin(positions, (0, 90, 180, 270)), "a position is 0, 90, 180 or 270"
+        )
+    uses = [each.casefold() or "fit" for each in table.texts.get("use", [""] * len(table))]
+    for index, use in enumerate(uses):
+        if use not in ("fit", "check"):
+            raise table.refusal(f'found "{use}"; write "fit" or "check"', index, "use")
+    groups: dict[tuple[str, int], list[int]] = {}
+    for index, key in enumerate(
+        zip(
+            table.texts.get("series", [""] * len(table)),
+            positions.astype(int).tolist(),
+            strict=True,
+        )
+    ):
+        groups.setdefault(key, []).append(index)
+    if len(groups) > limits.RUNS:
+        raise table.refusal(f"there are {len(groups)} runs, and the limit is {limits.RUNS}")
+    checked = np.array(uses) == "check"
+    return [
+        _run(table, *key, np.array(indices), values[indices], checked[indices])
+        for key, indices in groups.items()
+    ]
+
+
+def _run(
+    table: Readings, series: str, position: int, indices: Indices, values: Array, checked: Mask
+) -> Run:
+    nominal, first, points = np.unique(
+        values[:, 0] + 1j * values[:, 1], return_index=True, return_inverse=True
+    )
+    if (mixed := checked != checked[first][points]).any():
+        raise table.refusal(
+            'this nominal point is used both as "fit" and as "check"', int(indices[mixed.argmax()])
+        )
+    nominal, settings = nominal * 1j ** (position // 90), values[:, 2:]
+    offsets = settings - settings[first][points]
+    means = (
+        settings[first]
+        + np.column_stack([np.bincount(points, each) for each in offsets.T])
+        / np.bincount(points)[:, None]
+    )
+    return Run(
+        series,
+        position,
+        np.column_stack([nominal.real, nominal.imag]),
+        means,
+        ~checked[first],
+        indices,
+        points,
+        settings,
+    )
+
+
+def precision(runs: list[Run]) -> tuple[Array, int, float] | None:
+    """The pooled sd of one setting in x and y, its dof, and the factor for that of a mean."""
+    dof = sum(len(run.points) - len(run.nominal) for run in runs)
+    if not dof:
+        return None
+    squares = sum(np.square(run.settings - run.measured[run.points]).sum(axis=0) for run in runs)
+    repeats = np.concatenate([run.repeats[run.fitted] for run in runs])
+    return np.sqrt(squares / dof), dof, float(np.sqrt(np.mean(1 / repeats)))

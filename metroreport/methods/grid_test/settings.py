@@ -1,0 +1,40 @@
+"""The keys of `grid-test`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PlainValidator
+
+from metroreport.job.fields import Section, Several, Size, Value, form, to_measure
+from metroreport.job.schema import MethodSettings
+from metroreport.units import Measure
+
+
+class Plate(Section):
+    """The plate's known corrections, as they act in position 0."""
+
+    non_orthogonality: Value = Measure(0)
+    """An angle, such as "7.8 cc"; a bare number is in rad."""
+    affinity: Value = Measure(0)
+    """A ratio, such as "-1 µm/m"."""
+
+
+def _plate_sd(value: object) -> Measure | str:
+    if value == "equal":
+        return "equal"
+    if (found := to_measure(value)).number < 0:
+        raise ValueError("it cannot be negative")
+    return found
+
+
+class Settings(MethodSettings):
+    """Columns: x_nominal, y_nominal, x, y; optionally point, position, series and use."""
+
+    plate: Plate | None = None
+    plate_sd: (
+        Annotated[Measure | str, PlainValidator(_plate_sd), form("number", "string")] | None
+    ) = None
+    """The plate's random error, or "equal" if it is as large as the instrument's."""
+    periodic: Annotated[Several[Size], Field(max_length=8)] = Field(default_factory=list)
+    """Periods of sine and cosine terms to fit along each axis."""
+    angle_unit: Literal["µrad", "μrad", "urad", "arcsec", "cc", "mgon"] = "µrad"
+    """The unit of angles on the certificate."""

@@ -1,0 +1,26 @@
+"""Tests of whether residuals follow a normal distribution."""
+
+import numpy as np
+from scipy import special
+
+from metroreport.stats.arrays import Array
+
+FEWEST_FOR_CLASSES = 20
+FEWEST_FOR_SHAPIRO_WILK = 8
+_MOST_FOR_SHAPIRO_WILK = 5000
+
+
+def chi_square_on_classes(values: Array) -> tuple[float, int]:
+    """χ² and its dof, on equally likely classes that expect at least five values each."""
+    classes = min(len(values) // 5, round(2 * len(values) ** 0.4))
+    ranks = special.ndtr((values - values.mean()) / values.std(ddof=1))
+    counts, expected = np.histogram(ranks, classes, (0, 1))[0], len(values) / classes
+    return float(np.square(counts - expected).sum() / expected), classes - 3
+
+
+def shapiro_wilk(values: Array) -> tuple[float, float]:
+    """W and its p-value; of an evenly spaced selection, if there are too many for the test."""
+    from scipy.stats import shapiro
+
+    found = shapiro(values[:: 1 + (len(values) - 1) // _MOST_FOR_SHAPIRO_WILK] / values.std())
+    return float(found.statistic), float(found.pvalue)
