@@ -17,7 +17,7 @@ SPACES = " "
 WIDE_SPACES = "  "
 """Two or more, which lets a header such as "Bath temperature" hold single ones."""
 ONE_COLUMN = "\x00"
-_DELIMITERS = (";", "\t", ",", "|", SPACES, WIDE_SPACES)
+_DELIMITERS = (";", "\t", ",", "|", WIDE_SPACES, SPACES)
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 # A unit in brackets stays with its name.
 _TITLE = re.compile(r'"[^"]*"|[^ \t]+(?: ?\[[^\]]*\]| ?\([^)]*\))?')
@@ -34,7 +34,7 @@ def open_text(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
     stated = layout.delimiter or (declared[1] if declared else None)
     delimiters = [stated] if stated else list(_DELIMITERS)
     if stated == SPACES:
-        delimiters.append(WIDE_SPACES)
+        delimiters.insert(0, WIDE_SPACES)
     if headers.by_number(roles, layout) and not layout.header_row:
         header, delimiter, skip = _without_header(top, delimiters, roles, layout)
     else:
@@ -153,11 +153,13 @@ def _worth(cells: Sequence[str]) -> tuple[bool, bool]:
     return len(cells) > 1, not any(re.search(r"[;\t]", cell) for cell in cells)
 
 
-def _fits(header: Header, delimiter: str, below: Sequence[str]) -> bool:
-    """Whether the first readings have as many cells as the header."""
-    rows = (_split(line, delimiter) for line in below[:20])
-    first = next((cells for cells in rows if any(map(looks_numeric, cells))), [])
-    return len(first) == header.width or (len(first) > header.width and not delimiter.isspace())
+def _fits(header: Header, delimiter: str, below: Sequence[str]) -> int:
+    """How many rows have as many cells as the header."""
+    widths = (len(_split(line, delimiter)) for line in below)
+    return sum(
+        width == header.width or (width > header.width and not delimiter.isspace())
+        for width in widths
+    )
 
 
 def _without_header(

@@ -13,6 +13,7 @@ from metroreport.readings.delimited import SPACES, WIDE_SPACES, open_text
 from metroreport.readings.header import folded, is_comment, unit_row
 from metroreport.readings.numbers import AmbiguousError, decimal_sign, looks_numeric, to_numbers
 from metroreport.readings.table import Faulty, Layout, Readings, Role, Row, Sheet
+from metroreport.readings.workbook import is_workbook, open_workbook
 from metroreport.results.sources import TableRecord
 from metroreport.text import quoted
 from metroreport.units import PLAIN, Unit, UnitError, convert, unit
@@ -23,7 +24,7 @@ _LARGEST = 1e100
 
 def read_table(content: bytes, roles: Sequence[Role], layout: Layout) -> Readings:
     _check_roles(roles, layout)
-    sheet = open_text(content, roles, layout)
+    sheet = (open_workbook if is_workbook(content) else open_text)(content, roles, layout)
     roles = [role for role in roles if role.name in sheet.header.positions]
     body = _Body(sheet, roles, layout)
     body.collect()

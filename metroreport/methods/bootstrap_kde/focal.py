@@ -81,10 +81,8 @@ def _region(cloud: Array, settings: Settings) -> Array:
     # What varies by rounding alone must not count as a dimension.
     steady = cloud.std(axis=0) < 1e-13 * np.abs(cloud).max()
     cloud = np.where(steady, cloud[0], cloud)
-    return (
-        joint_region(cloud - cloud[0], settings.probability, settings.bandwidth, cells=36).points()
-        + cloud[0]
-    )
+    region = joint_region(cloud - cloud[0], settings.probability, settings.bandwidth, cells=36)
+    return np.asarray(region.points() + cloud[0])
 
 
 def _outline(points: Array) -> Array:
