@@ -107,6 +107,7 @@ def test_the_record_says_how_the_file_was_understood():
         ('x,y,note\n1,2,"open\n3,4,shut"\n', ["row 2", "quotation mark"]),
         ("x [kg],y\n1,2\n", ["kg", "mm"]),
         ("x,y\n1_0,1e999\n", ["1_0", "1e999"]),
+        ("n,x,y\na,1,2\nb,3,4\nTotal,4,6\n", ["row 4", "Total", "exclude"]),
         ("x,y\n", ["no readings"]),
         ("", ["no table"]),
     ],

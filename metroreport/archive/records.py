@@ -6,26 +6,28 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 ARCHIVE_FORMAT = 1
 ENTRY = "record.json"
 MANIFEST, TAG_MANIFEST = "manifest-sha256.txt", "tagmanifest-sha256.txt"
 FOLDER_NAME = re.compile(r"(\d{6,})_.+")
+_UNSAFE = re.compile(r"[^A-Za-z0-9._-]")
 NO_RECORD = "0" * 64
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Entry:
     """What a record says of itself. Whatever happens to a certificate later is a new record."""
 
-    position: int
-    previous: str
-    """The seal of the record before: the SHA-256 of its tag manifest."""
     event: Literal["issued", "countersigned", "withdrawn"]
     number: str
     time: str
+    position: int = 0
+    previous: str = ""
+    """The seal of the record before: the SHA-256 of its tag manifest."""
     series: str = ""
     """The pattern of the number, with all but the sequence filled in."""
     sequence: int = 0
@@ -51,11 +53,12 @@ class Entry:
         return f"data/{file_stem(self.number)}.pdf"
 
 
-_TYPES = {each.name: int if each.type is int else str for each in fields(Entry)}
+_NAMES = [each.name for each in fields(Entry)]
+_TYPES = [int if each.type is int else str for each in fields(Entry)]
 
 
 def file_stem(number: str) -> str:
-    return re.sub(r"[^A-Za-z0-9._-]", "_", number)
+    return _UNSAFE.sub("_", number)
 
 
 def sha256(content: bytes) -> str:
@@ -66,10 +69,11 @@ def entry_from(stored: object) -> Entry:
     """Raises ValueError for anything but an entry of a known format."""
     if not isinstance(stored, dict) or stored.get("format") != ARCHIVE_FORMAT:
         raise ValueError(f"it is not a record of format {ARCHIVE_FORMAT}")
-    values = {name: stored.get(name) for name in _TYPES}
-    if any(type(value) is not _TYPES[name] for name, value in values.items()):
+    values: list[Any] = list(map(stored.get, _NAMES))
+    if list(map(type, values)) != _TYPES:
         raise ValueError("it is incomplete")
-    return Entry(**values)  # type: ignore[arg-type]
+    datetime.fromisoformat(stored["time"])
+    return Entry(*values)
 
 
 def stored_form(entry: Entry) -> dict[str, object]:

@@ -44,9 +44,6 @@ class Register:
     def path(self, entry: Entry) -> Path:
         return self.folder / RECORDS / entry.folder
 
-    def history(self, number: str) -> list[Entry]:
-        return [entry for entry in self.entries if entry.number == number]
-
     def numbers(self, pattern: str, day: date) -> Iterator[Number]:
         """The numbers that come next. None is used until its record is appended."""
         series = pattern.replace("{year}", f"{day:%Y}").replace("{month}", f"{day:%m}")
@@ -87,7 +84,7 @@ class Register:
 
     def _update_index(self) -> None:
         start, self.indexed = self.indexed, -1
-        pairs = list(zip(self.entries, self.seals, strict=True))[max(start, 0) :]
+        pairs = zip(self.entries[max(start, 0) :], self.seals[max(start, 0) :], strict=True)
         with (self.folder / INDEX).open("w" if start < 0 else "a", encoding="utf-8") as index:
             index.writelines(
                 json.dumps({**records.stored_form(entry), "seal": seal}) + "\n"
@@ -128,12 +125,16 @@ def read_index(folder: Path) -> tuple[list[tuple[Entry, str]], bool]:
     return found, True
 
 
-def read(folder: Path) -> Register:
+def require_folder(folder: Path) -> None:
     if not os.path.isdir(folder):
         raise ResourceError(
             f"there is no archive folder {folder}. If it is on another drive, connect that; for a "
             "new archive, make the folder"
         )
+
+
+def read(folder: Path) -> Register:
+    require_folder(folder)
     # The index first: a record that another process adds meanwhile then only looks unindexed.
     (known, whole), names = read_index(folder), record_names(folder)
     register = Register(folder, indexed=len(known) if whole else -1)
@@ -162,8 +163,7 @@ def read(folder: Path) -> Register:
 @contextmanager
 def locked(folder: Path) -> Iterator[Register]:
     """The register, for one writer at a time. The lock ends with its process, however that ends."""
-    if not os.path.isdir(folder):
-        read(folder)
+    require_folder(folder)
     lock = FileLock(folder / LOCK)
     try:
         lock.acquire()

@@ -22,8 +22,12 @@ class Content:
 
     @property
     def languages(self) -> tuple[Language, ...]:
-        codes = self.job._spec.certificate.language or self.lab.spec.appearance.language
-        return tuple(map(language, codes.split("+")))
+        return languages_of(self.job, self.lab)
+
+
+def languages_of(job: Job, lab: Lab) -> tuple[Language, ...]:
+    codes = job._spec.certificate.language or lab.spec.appearance.language
+    return tuple(map(language, codes.split("+")))
 
 
 @dataclass(frozen=True)

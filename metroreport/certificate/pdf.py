@@ -102,6 +102,7 @@ def render(content: Content) -> Rendered:
     document.metadata.created = document.metadata.modified = content.issued.isoformat(
         timespec="seconds"
     )
+    document.metadata.description = content.number
     made = {RESULTS_FILE: content.results.to_json().encode()}
     embedded = sources(content.job) | made
     pdf = document.write_pdf(

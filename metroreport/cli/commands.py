@@ -6,12 +6,11 @@ from typing import Annotated
 
 import typer
 
-from metroreport.cli import FAILED
+from metroreport.cli import FAILED, archive, issuing
 from metroreport.cli.options import (
     AsJson,
     JobPath,
     LabPath,
-    OutFolder,
     application,
     example,
     mention_demonstration,
@@ -90,25 +89,8 @@ def preview(
     tell(f"Draft: {path}")
 
 
-@app.command(**example("issue jobs/thermometer --out certificates"))
-def issue(
-    job: JobPath,
-    out: OutFolder = None,
-    again: Annotated[
-        bool, typer.Option("--again", help="Give a new number to a job that was issued before.")
-    ] = False,
-    lab: LabPath = None,
-) -> None:
-    """Compute, render, sign and archive a certificate."""
-    from metroreport.workflow import issuing
-
-    with progress_bar("Computing") as progress:
-        issued = issuing.issue(job, lab=lab, out=out, again=again, progress=progress)
-    mention_demonstration(lab)
-    tell(
-        f"{'Issued' if issued.new else 'Already issued as'} {issued.number}: "
-        f"{issued.copy or issued.pdf}"
-    )
+app.command(**example("issue jobs/thermometer --out certificates", "issue jobs"))(issuing.issue)
+app.command(**example("countersign 2026-0001 --out certificates"))(issuing.countersign)
 
 
 @app.command(**example("verify 2026-0001.pdf --trust signer.pem --recompute"))
@@ -127,6 +109,10 @@ def verify(
         bool,
         typer.Option("--online", help="Ask the authorities' servers whether a key is revoked."),
     ] = False,
+    extract: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the embedded job, data and results there."),
+    ] = None,
     as_json: AsJson = False,
     lab: LabPath = None,
 ) -> None:
@@ -143,4 +129,9 @@ def verify(
         print(found.to_json())
     else:
         reports.verification(found)
+    if extract and found.unchanged:
+        verifying.extract(pdf, extract)
     raise typer.Exit(0 if found.ok else FAILED)
+
+
+app.add_typer(archive.app, name="archive", **example("archive list"))

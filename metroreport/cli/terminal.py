@@ -21,16 +21,18 @@ def remark(text: str) -> None:
     print(visible(text), file=sys.stderr)
 
 
-def complain(error: object) -> None:
+def complain(error: object, job: object = "") -> None:
+    """Among many jobs, a data file's name alone does not say whose it is."""
     for problem in error.problems if isinstance(error, InputError) else [error]:
-        remark(f"error: {problem}")
+        remark(
+            f"error: {problem}" if str(problem).startswith(str(job)) else f"error: {job}: {problem}"
+        )
 
 
-def table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
-    cells = [[" ".join(visible(cell).split()) for cell in row] for row in rows]
+def table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[visible(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+    print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
 
 
 @contextmanager

@@ -19,6 +19,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _STRING = r'"(?!")[^"\n]*"'
 _HINTS = (
+    ("[\u00a0\u200b\u202f]", "the line holds a no-break or invisible space; type it anew"),
     (r"=\s*\d\d?[./-]\d\d?[./-]\d{2,4}\b", "write a date as year-month-day, such as 2026-12-14"),
     (r"=\s*[-+]?\d+,\d", "write a number with a decimal point, not a comma"),
     ("[“”„‘’«»]", 'use plain quotation marks ("), not typographic ones'),

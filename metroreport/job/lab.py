@@ -190,6 +190,10 @@ class Lab:
     def path(self, name: str) -> Path:
         return self.file.parent / os.path.expanduser(name.replace("\\", "/"))
 
+    @property
+    def archive(self) -> Path:
+        return self.path(self.spec.archive.folder)
+
     def read(self, name: str, key: str) -> bytes:
         try:
             return read_regular(self.path(name), limits.FILE_BYTES)

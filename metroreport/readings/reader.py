@@ -1,7 +1,9 @@
 """One way from a file to columns, whatever its format."""
 
 import hashlib
-from collections.abc import Sequence
+import re
+from collections import deque
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +22,9 @@ from metroreport.units import PLAIN, Unit, UnitError, convert, unit
 
 _MOST_PROBLEMS = 20
 _LARGEST = 1e100
+_SUMMARY = re.compile(
+    r"(?i)((grand )?total|sum|mean|average|std\.? ?dev\.?|summe|gesamt|mittel(wert)?):?"
+)
 
 
 def read_table(content: bytes, roles: Sequence[Role], layout: Layout) -> Readings:
@@ -89,6 +94,7 @@ class _Body:
         self.cells = {role.name: [] for role in self.roles}
         columns = [(header.positions[name], cells) for name, cells in self.cells.items()]
         excluded = {each.row for each in self.layout.exclude}
+        last: deque[Row] = deque(maxlen=6)
         for number, cells in self.sheet.rows:
             if not any(map(str.strip, cells)):
                 continue
@@ -100,8 +106,10 @@ class _Body:
                 continue
             elif len(cells) == header.width or self._is_whole((number, cells)):
                 self.rows.append(number)
+                last.append((number, cells))
                 for position, column in columns:
                     column.append(cells[position] if position < len(cells) else "")
+        self._note_summaries(last)
         for row in sorted(excluded):
             message = f"row {row} of {self.layout.file} holds no reading to exclude"
             self.problems.append((row, Problem(message, f"{self.layout.key}.exclude")))
@@ -110,6 +118,17 @@ class _Body:
         if not self.rows:
             self.finish()
             raise self.layout.refusal("there are no readings below the header")
+
+    def _note_summaries(self, rows: Iterable[Row]) -> None:
+        """A row of sums or means under the table would pass for one more reading."""
+        used = set(self.sheet.header.positions.values())
+        for number, cells in rows:
+            for index, cell in enumerate(cells):
+                if index not in used and _SUMMARY.fullmatch(cell.strip()):
+                    leave = f"remove it, or leave it out with {self.layout.key}.exclude"
+                    self._note(
+                        number, None, f"{quoted(cell)} marks this row as no reading; {leave}"
+                    )
 
     def _is_comment(self, row: Row) -> bool:
         if not is_comment(row[1]):

@@ -25,3 +25,8 @@ def embedded_files(pdf: bytes) -> dict[str, bytes]:
     except Exception:  # A damaged PDF can raise anything.
         return {}
     return found
+
+
+def subject(pdf: bytes) -> str | None:
+    """A certificate has its number as its subject."""
+    return PdfFileReader(io.BytesIO(pdf)).trailer_view["/Info"].get("/Subject")  # type: ignore[no-any-return]

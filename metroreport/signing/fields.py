@@ -16,5 +16,5 @@ def field(pdf: PdfHandler, name: str) -> SigFieldSpec:
         round(_POINTS * mm) for mm in (right - _WIDTH, _BOTTOM, right, _BOTTOM + _HEIGHT)
     )
     return SigFieldSpec(
-        name, on_page=0, box=(left, bottom, right, top), empty_field_appearance=True
+        name, on_page=0, box=(left, bottom, right, top), empty_field_appearance=False
     )

@@ -68,7 +68,7 @@ def _from_pem(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509
 
 def _from_pkcs12(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509.Certificate]]:
     try:
-        str(Pfx.load(content)["auth_safe"]["content_type"].native)
+        str(Pfx.load(content)["version"].native)
     except (ValueError, TypeError):
         raise _not_a_key(name) from None
     for passphrase in (lambda: None, lambda: secret().encode()):

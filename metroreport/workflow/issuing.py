@@ -1,6 +1,8 @@
-"""Issuing: compute, take the next number, render, sign, check the signature, archive."""
+"""Issuing: compute, take the next number, render, sign, archive."""
 
 import json
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -20,7 +22,8 @@ from metroreport.results import Results
 from metroreport.workflow.laboratory import lab_for_issuing
 from metroreport.workflow.output import PathLike, write_file
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.rendering import now, render
+from metroreport.workflow.registry import SOURCES, now
+from metroreport.workflow.rendering import render
 
 if TYPE_CHECKING:
     from metroreport.signing.pades import Pen
@@ -52,18 +55,13 @@ def issue(
 
     found = lab_for_issuing(lab)
     require_writable(out)
-    with (
-        open_pen(found, found.spec.signer) as pen,
-        register.locked(found.path(found.spec.archive.folder)) as book,
-    ):
-        desk = Desk(found, pen, book)
-        if again or not (entry := desk.earlier(job)):
-            desk.require_replaceable(job)
-            when = now()
-            number = next(book.numbers(found.spec.archive.numbering, when))
-            rendered = render(Content(job, results, found, number.text, when, desk.signer))
-            return delivered(book, desk.record(job, number, when, rendered), out, new=True)
-        return delivered(book, entry, out, new=False)
+    with open_pen(found, found.spec.signer) as pen, register.locked(found.archive) as book:
+        desk, when = Desk(found, pen, book), now()
+
+        def rendered(number: Number) -> tuple[datetime, Rendered]:
+            return when, render(Content(job, results, found, number.text, when, desk.signer))
+
+        return desk.issue(job, when, rendered, out, again)
 
 
 def prepare(job: Job | PathLike, progress: Progress | None = None) -> tuple[Job, Results]:
@@ -81,7 +79,7 @@ def prepare(job: Job | PathLike, progress: Progress | None = None) -> tuple[Job,
 
 def require_writable(out: PathLike | None) -> None:
     if out is not None:
-        probe = Path(out, ".metroreport-probe")
+        probe = Path(out, f".{os.getpid()}.probe")
         write_file(probe, b"")
         probe.unlink(missing_ok=True)
 
@@ -106,7 +104,24 @@ class Desk:
     def signer(self) -> str:
         return self.lab.spec.signer.name or self.pen.holder
 
-    def earlier(self, job: Job) -> Entry | None:
+    def numbers(self, when: datetime) -> Iterator[Number]:
+        return self.book.numbers(self.lab.spec.archive.numbering, when)
+
+    def issue(
+        self,
+        job: Job,
+        when: datetime,
+        render: Callable[[Number], tuple[datetime, Rendered]],
+        out: PathLike | None,
+        again: bool,
+    ) -> Issued:
+        if not again and (entry := self._earlier(job)):
+            return delivered(self.book, entry, out, new=False)
+        self._require_replaceable(job)
+        number = next(self.numbers(when))
+        return delivered(self.book, self._record(job, number, *render(number)), out, new=True)
+
+    def _earlier(self, job: Job) -> Entry | None:
         """The newest state of the certificate that this very job and data already have."""
         wanted = fingerprint(job)
         number = next(
@@ -124,7 +139,7 @@ class Desk:
             raise job._document.locate([Problem(message)])
         return standing.states[-1]
 
-    def require_replaceable(self, job: Job) -> None:
+    def _require_replaceable(self, job: Job) -> None:
         if replaced := job._spec.certificate.replaces:
             known: dict[str, Standing] = standings(self.book.entries)
             if replaced not in known:
@@ -140,14 +155,12 @@ class Desk:
                 return
             raise job._document.locate([Problem(message, "certificate.replaces")])
 
-    def record(self, job: Job, number: Number, when: datetime, rendered: Rendered) -> Entry:
+    def _record(self, job: Job, number: Number, when: datetime, rendered: Rendered) -> Entry:
         spec = job._spec
         pdf = self.pen.sign(
             rendered.pdf, rendered.stamp or b"", countersigned=bool(self.lab.spec.countersigner)
         )
         entry = Entry(
-            position=0,
-            previous="",
             event="issued",
             number=number.text,
             time=when.isoformat(),
@@ -164,7 +177,7 @@ class Desk:
             sources_sha256=fingerprint(job),
             pdf_sha256=sha256(pdf),
         )
-        payload = {f"data/job/{name}": content for name, content in sources(job).items()}
+        payload = {SOURCES + name: content for name, content in sources(job).items()}
         payload |= {f"data/{name}": content for name, content in rendered.attachments.items()}
         return self.book.append(entry, {entry.pdf: pdf, **payload})
 

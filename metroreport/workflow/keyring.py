@@ -4,7 +4,7 @@ import getpass
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from metroreport.job.files import read_regular
 from metroreport.job.lab import Lab, Signer
 from metroreport.signing.certificates import certificates
 from metroreport.signing.keys import open_key_file, require_valid
-from metroreport.signing.pades import Pen
+from metroreport.signing.pades import Pen, TimeStamping
 from metroreport.workflow.output import PathLike
 
 
@@ -38,15 +38,28 @@ def open_pen(lab: Lab, signer: Signer) -> Iterator[Pen]:
         for name in filter(None, (signer.certificate, *signer.chain))
         for each in _certificates(lab, name)
     ]
-    path = lab.path(signer.key or "")
-    key = open_key_file(
-        str(path),
-        _key_material(path),
-        known,
-        partial(_secret, signer, f"passphrase for {path.name}"),
-    )
-    require_valid(key.signing_cert)
-    yield Pen(key)
+    settings, stamping = lab.spec.signing, None
+    if settings.time_stamp_server:
+        stamping = TimeStamping(
+            settings.time_stamp_server, settings.timeout, settings.long_term, trust_roots(lab)
+        )
+    with ExitStack() as stack:
+        if token := signer.token:
+            from metroreport.signing.tokens import open_token
+
+            # A bare name is left to the system's search for libraries.
+            module = str(lab.path(token.module)) if "/" in token.module else token.module
+            on_token = None if signer.certificate else token.certificate_label or token.key_label
+            pin = partial(_secret, signer, f'PIN for the token "{token.label}"')
+            key = stack.enter_context(
+                open_token(module, token.label, token.key_label, on_token, known, pin)
+            )
+        else:
+            path = lab.path(signer.key or "")
+            passphrase = partial(_secret, signer, f"passphrase for {path.name}")
+            key = open_key_file(str(path), _key_material(path), known, passphrase)
+        require_valid(key.signing_cert)
+        yield Pen(key, stamping)
 
 
 def _key_material(path: Path) -> bytes:

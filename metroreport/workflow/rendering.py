@@ -1,6 +1,5 @@
 """Rendering a certificate, and drafts."""
 
-from datetime import datetime
 from pathlib import Path
 
 from metroreport.certificate.content import Content, Rendered
@@ -11,6 +10,7 @@ from metroreport.methods.contract import Progress
 from metroreport.workflow.laboratory import lab_for_preview
 from metroreport.workflow.output import PathLike, write_file
 from metroreport.workflow.pango import require_pango
+from metroreport.workflow.registry import now
 
 
 def render(content: Content) -> Rendered:
@@ -18,10 +18,6 @@ def render(content: Content) -> Rendered:
     from metroreport.certificate import pdf
 
     return pdf.render(content)
-
-
-def now() -> datetime:
-    return datetime.now().astimezone().replace(microsecond=0)
 
 
 def preview(

@@ -11,13 +11,13 @@ from metroreport.archive import register
 from metroreport.archive.records import sha256
 from metroreport.archive.standing import Standing, standings
 from metroreport.errors import ResourceError, refusal
-from metroreport.job.files import JOB_FILE, RESULTS_FILE, read_regular
+from metroreport.job.files import DCC_FILE, JOB_FILE, RESULTS_FILE, read_regular, relative_name
 from metroreport.job.lab import Lab
 from metroreport.signing.embedded import embedded_files
 from metroreport.signing.validation import Signature, validate
 from metroreport.workflow.keyring import trust_roots
 from metroreport.workflow.laboratory import find_lab
-from metroreport.workflow.output import PathLike
+from metroreport.workflow.output import PathLike, write_new_files
 
 if TYPE_CHECKING:
     from metroreport.methods.contract import Progress
@@ -102,9 +102,24 @@ def verify(
     )
 
 
+def extract(pdf: PathLike, folder: Path) -> None:
+    """Write out the embedded files. Their names are a stranger's, and must stay in the folder."""
+    files = {}
+    for name, content in embedded_files(read_pdf(pdf)).items():
+        try:
+            own = name in (JOB_FILE, RESULTS_FILE, DCC_FILE)
+            path = name if own else relative_name(name.replace("%2F", "/").replace("%252", "%2"))
+            if not (folder / path).resolve().is_relative_to(folder.resolve()):
+                raise ValueError(f'"{name}" leads outside {folder}')
+        except ValueError as error:
+            raise refusal(f"an attachment is not extracted: {error}", file=str(pdf)) from None
+        files[path] = content
+    write_new_files(folder, files)
+
+
 def _look_up(lab: Lab, content: bytes) -> tuple[str, Standing | None]:
     try:
-        book = register.read(lab.path(lab.spec.archive.folder))
+        book = register.read(lab.archive)
     except ResourceError:
         return "unavailable", None
     standing = standing_of(book, content)

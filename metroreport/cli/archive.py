@@ -1,0 +1,167 @@
+"""The commands of the archive."""
+
+import csv
+import json
+import sys
+from dataclasses import fields
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from metroreport.cli import FAILED
+from metroreport.cli.options import AsJson, LabPath, application, example, mention_demonstration
+from metroreport.cli.terminal import progress_bar, table, tell
+from metroreport.errors import refusal
+from metroreport.text import visible
+
+if TYPE_CHECKING:
+    from metroreport.job.lab import Lab
+    from metroreport.workflow.registry import Listing
+
+app = application("List, show, extract, audit and withdraw certificates.")
+Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
+
+
+def _lab(given: Path | None) -> "Lab":
+    from metroreport.workflow.laboratory import required_lab
+
+    mention_demonstration(given)
+    return required_lab(given)
+
+
+@app.command("list", **example('archive list --customer "Example" --since 2026-01-01 --csv'))
+def list_(
+    serial: Annotated[
+        str, typer.Option(help="Part of the instrument's serial number.", show_default=False)
+    ] = "",
+    customer: Annotated[
+        str, typer.Option(help="Part of the customer's name.", show_default=False)
+    ] = "",
+    since: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"], metavar="DATE", help="Issued on or after this day (YYYY-MM-DD)."
+        ),
+    ] = None,
+    until: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Issued on or before this day."),
+    ] = None,
+    as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")] = False,
+    lab: LabPath = None,
+) -> None:
+    """List the certificates."""
+    from metroreport.workflow.registry import Listing, search
+
+    if as_json and as_csv:
+        raise refusal("give --json or --csv, not both")
+    first, last = (each.date() if each else None for each in (since, until))
+    found = list(search(_lab(lab), serial, customer, first, last))
+    if as_json:
+        print("[" + ",\n ".join(json.dumps(vars(each)) for each in found) + "]")
+    elif as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(each.name for each in fields(Listing))
+        writer.writerows(map(_as_text, vars(each).values()) for each in found)
+    elif found:
+        rows = [
+            (
+                each.number,
+                each.issued[:10],
+                each.status,
+                each.instrument[:40],
+                each.serial[:30],
+                each.customer[:40],
+            )
+            for each in found
+        ]
+        table([("Number", "Issued", "Status", "Instrument", "Serial", "Customer"), *rows])
+    else:
+        tell("No certificate was found.")
+
+
+def _as_text(cell: str | None) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    text = visible(cell or "")
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def describe(listing: "Listing") -> None:
+    table(
+        [
+            (name.replace("_", " ").capitalize().replace("Pdf", "PDF") + ":", value)
+            for name, value in vars(listing).items()
+            if value
+        ]
+    )
+
+
+@app.command(**example("archive show 2026-0001"))
+def show(number: Number, as_json: AsJson = False, lab: LabPath = None) -> None:
+    """Show one certificate's record."""
+    from metroreport.archive import register
+    from metroreport.workflow import registry
+
+    book = register.read(_lab(lab).archive)
+    found = registry.listing(book, registry.look_up(book, number))
+    if as_json:
+        print(json.dumps(vars(found), indent=2))
+    else:
+        describe(found)
+
+
+@app.command(**example("archive extract 2026-0001 amended-job"))
+def extract(
+    number: Number,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the files.")],
+    lab: LabPath = None,
+) -> None:
+    """Copy out a certificate with its job, data and results."""
+    from metroreport.workflow import registry
+
+    tell(f"Extracted to {folder}: {', '.join(registry.extract(_lab(lab), number, folder))}")
+
+
+@app.command(**example("archive audit", "archive audit --head HASH"))
+def audit(
+    head: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HASH", help="A head noted earlier, which must still be in the chain."
+        ),
+    ] = None,
+    lab: LabPath = None,
+) -> None:
+    """Check every file, signature and link of the chain."""
+    from metroreport.workflow.auditing import audit_archive
+
+    with progress_bar("Auditing") as progress:
+        found = audit_archive(_lab(lab), head, progress)
+    for fault in found.faults:
+        tell(f"FAULT {fault}")
+    if found.interrupted:
+        tell(
+            "The folder incoming holds an unfinished record. It does not count, and the "
+            "next issue removes it."
+        )
+    tell(f"Records: {found.records}. Faults: {len(found.faults)}.")
+    tell(f"Head of the chain: {found.head}")
+    if not found.faults:
+        tell("Note the head outside the archive; `archive audit --head HASH` checks it later.")
+    raise typer.Exit(FAILED if found.faults else 0)
+
+
+@app.command(**example('archive withdraw 2026-0001 --reason "The standard was out of tolerance"'))
+def withdraw(
+    number: Number,
+    reason: Annotated[str, typer.Option(help="Why; it is kept for good.")],
+    lab: LabPath = None,
+) -> None:
+    """Mark a certificate as withdrawn. Nothing is deleted."""
+    from metroreport.workflow import registry
+
+    registry.withdraw(_lab(lab), number, reason)
+    tell(f"Withdrew {number}. Tell the customer: their copy does not show it.")

@@ -1,0 +1,99 @@
+"""The commands that sign."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from metroreport.cli import WRONG_INPUT
+from metroreport.cli.archive import describe
+from metroreport.cli.options import LabPath, OutFolder, mention_demonstration
+from metroreport.cli.terminal import complain, progress_bar, tell
+from metroreport.errors import InputError
+
+if TYPE_CHECKING:
+    from metroreport.workflow.issuing import Issued
+    from metroreport.workflow.registry import Listing
+
+
+def _announce(issued: "Issued", job: str = "") -> None:
+    place = issued.copy or issued.pdf
+    tell(f"{job}{'Issued' if issued.new else 'Already issued as'} {issued.number}: {place}")
+
+
+def issue(
+    jobs: Annotated[
+        list[Path],
+        typer.Argument(metavar="JOB...", help="Job files, their folders, or folder trees."),
+    ],
+    out: OutFolder = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Give a new number to a job that was issued before.")
+    ] = False,
+    lab: LabPath = None,
+) -> None:
+    """Compute, render, sign and archive certificates."""
+    from metroreport.workflow import batch, issuing, laboratory
+
+    paths = batch.find_jobs(jobs)
+    if len(paths) == 1:
+        with progress_bar("Computing") as progress:
+            issued = issuing.issue(paths[0], lab=lab, out=out, again=again, progress=progress)
+        mention_demonstration(lab)
+        _announce(issued)
+        if not issued.new:
+            tell("No new number was used; --again would use one.")
+        return
+    found, counts = laboratory.lab_for_issuing(lab), Counter[str]()
+    mention_demonstration(lab)
+    try:
+        with progress_bar("Issuing") as progress:
+            for path, outcome in batch.issue_all(paths, found, out, again):
+                if isinstance(outcome, InputError):
+                    complain(outcome, path)
+                else:
+                    _announce(outcome, f"{path}: ")
+                counts[
+                    "refused"
+                    if isinstance(outcome, InputError)
+                    else "new"
+                    if outcome.new
+                    else "old"
+                ] += 1
+                progress(counts.total(), len(paths))
+    finally:
+        left = len(paths) - counts.total()
+        rest = f", {left} not reached: run the command again" if left else ""
+        tell(
+            f"{len(paths)} jobs: {counts['new']} issued, {counts['old']} issued before, "
+            f"{counts['refused']} refused{rest}."
+        )
+    raise typer.Exit(WRONG_INPUT if counts["refused"] else 0)
+
+
+def countersign(
+    certificate: Annotated[
+        str, typer.Argument(metavar="NUMBER", help="The certificate's number, or its PDF.")
+    ],
+    out: OutFolder = None,
+    lab: LabPath = None,
+) -> None:
+    """Review an issued certificate and add the second signature.
+
+    The first signature is checked and the results are recomputed. In a terminal you are then asked.
+    """
+    from metroreport.workflow import countersigning, laboratory
+
+    def review(listing: "Listing") -> None:
+        describe(listing)
+        tell("The signature holds, and the results are reproduced.")
+        if sys.stdin.isatty() and not typer.confirm(
+            "Have you read the PDF, and do you countersign it?"
+        ):
+            tell("Not countersigned.")
+            raise typer.Exit
+
+    signed = countersigning.countersign(laboratory.required_lab(lab), certificate, out, review)
+    tell(f"Countersigned {signed.number}: {signed.copy or signed.pdf}")

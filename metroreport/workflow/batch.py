@@ -1,0 +1,195 @@
+"""Issuing many jobs on all cores.
+
+Workers compute and render; this process alone holds the key and writes records, in order. A
+certificate shows its number, so each is rendered with the number it will get if all before it
+succeed. If one does not, those after it are rendered again: no number is skipped, and no
+document is signed with a number that is not then recorded.
+"""
+
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from metroreport.archive import register
+from metroreport.archive.register import Number
+from metroreport.certificate.content import Content, Rendered
+from metroreport.engine import load_job, parse_job
+from metroreport.errors import InputError, ResourceError, refusal
+from metroreport.job.files import JOB_FILE
+from metroreport.job.lab import Lab
+from metroreport.job.loaded import Job, sources
+from metroreport.results import Results
+from metroreport.workflow.issuing import Desk, Issued, fingerprint, prepare, require_writable
+from metroreport.workflow.keyring import open_pen
+from metroreport.workflow.output import PathLike
+from metroreport.workflow.pango import require_pango
+from metroreport.workflow.registry import now
+from metroreport.workflow.rendering import render
+
+_JOBS_PER_WORKER = 12
+"""In one hold of the lock. More would use more memory, and keep other issuers waiting."""
+
+Packed = tuple[str, dict[str, bytes]]
+Outcome = tuple[Path, Issued | InputError]
+
+
+def find_jobs(places: Iterable[Path]) -> list[Path]:
+    """Each place is a job, or a folder tree that holds some. Archived jobs are passed over."""
+    found = []
+    for place in places:
+        below = []
+        for folder, folders, files in os.walk(place):
+            ends = JOB_FILE in files or "bagit.txt" in files
+            folders[:] = (
+                []
+                if ends
+                else sorted(
+                    name for name in folders if name[0] != "." and name != register.INCOMING
+                )
+            )
+            below += [Path(folder)] * (JOB_FILE in files)
+        if os.path.isdir(place) and not below:
+            raise refusal(f"there is no {JOB_FILE} in this folder or below it", file=str(place))
+        found += below or [place]
+    return list(dict.fromkeys(found))
+
+
+def issue_all(
+    paths: Sequence[Path], lab: Lab, out: PathLike | None, again: bool
+) -> Iterator[Outcome]:
+    """Goes on past a bad job. A failing disk, key or server ends it with a ResourceError."""
+    require_pango()
+    require_writable(out)
+    # Loaded before the fork, the libraries load once; frozen, the collector need not walk them.
+    import metroreport.certificate.pdf  # noqa: F401
+
+    gc.freeze()
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    workers = min(cores, len(paths))
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, _start_worker)
+    try:
+        # The workers start now, so that none inherits the key or the lock.
+        pool.submit(int).result()
+        with open_pen(lab, lab.spec.signer) as pen:
+            for start in range(0, len(paths), workers * _JOBS_PER_WORKER):
+                issued = (
+                    set()
+                    if again
+                    else {each.sources_sha256 for each in register.read(lab.archive).entries}
+                )
+                items = [
+                    _Item.of(path, pool, issued)
+                    for path in paths[start : start + workers * _JOBS_PER_WORKER]
+                ]
+                items = [item.computed() for item in items]
+                with register.locked(lab.archive) as book:
+                    yield from _settle(items, Desk(lab, pen, book), pool, out, again)
+    except BrokenExecutor:
+        raise ResourceError(
+            "a worker process ended unexpectedly, perhaps for lack of memory"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass
+class _Item:
+    path: Path
+    job: Job | InputError
+    results: Future[Results] | None = None
+    """None if the job is bad, or has been issued before."""
+    rendering: tuple[Number, datetime, Future[Rendered]] | None = None
+
+    @staticmethod
+    def of(path: Path, pool: ProcessPoolExecutor, issued: set[str]) -> "_Item":
+        try:
+            job = load_job(path)
+        except InputError as error:
+            return _Item(path, error)
+        return _Item(
+            path,
+            job,
+            None if fingerprint(job) in issued else pool.submit(_compute, (job.name, sources(job))),
+        )
+
+    def computed(self) -> "_Item":
+        error = self.results.exception() if self.results else None
+        return _Item(self.path, error) if isinstance(error, InputError) else self
+
+    def rendered(self, number: Number) -> tuple[datetime, Rendered]:
+        assert self.rendering is not None and self.rendering[0] == number
+        return self.rendering[1], self.rendering[2].result()
+
+
+def _settle(
+    items: list[_Item], desk: Desk, pool: ProcessPoolExecutor, out: PathLike | None, again: bool
+) -> Iterator[Outcome]:
+    for index, item in enumerate(items):
+        when = now()
+        numbers = desk.numbers(when)
+        for later in items[index:]:
+            if later.results and isinstance(later.job, Job):
+                number = next(numbers)
+                if not later.rendering or later.rendering[0] != number:
+                    if later.rendering:
+                        later.rendering[2].cancel()
+                    task = (
+                        (later.job.name, sources(later.job)),
+                        later.results.result(),
+                        desk.lab,
+                        number.text,
+                        when,
+                        desk.signer,
+                    )
+                    later.rendering = number, when, pool.submit(_render, *task)
+        try:
+            if isinstance(item.job, InputError):
+                raise item.job
+            yield item.path, desk.issue(item.job, when, item.rendered, out, again)
+        except InputError as error:
+            yield item.path, error
+
+
+def _start_worker() -> None:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+    logging.disable()
+    warnings.simplefilter("ignore")
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    """A worker must not outlive a parent that was killed."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _unpacked(packed: Packed) -> Job:
+    name, files = packed
+    return parse_job(name, files[JOB_FILE], files.__getitem__)
+
+
+def _compute(packed: Packed) -> Results:
+    return prepare(_unpacked(packed))[1]
+
+
+def _render(
+    packed: Packed, results: Results, lab: Lab, number: str, when: datetime, signer: str
+) -> Rendered:
+    return render(Content(_unpacked(packed), results, lab, number, when, signer))

@@ -1,0 +1,132 @@
+"""Looking into the archive, and withdrawing a certificate."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from metroreport.archive import register
+from metroreport.archive.audit import checked_files
+from metroreport.archive.records import Entry, file_stem
+from metroreport.archive.register import Register
+from metroreport.archive.standing import Standing, standings
+from metroreport.errors import ResourceError, refusal, suggestion
+from metroreport.job.lab import Lab
+from metroreport.workflow.output import write_new_files
+
+SOURCES = "data/job/"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One certificate, as `archive list` gives it."""
+
+    number: str
+    issued: str
+    status: str
+    instrument: str
+    serial: str
+    customer: str
+    calibrated: str
+    method: str
+    signer: str
+    countersigner: str | None
+    replaces: str | None
+    replaced_by: str | None
+    reason: str | None
+    """Why it was replaced or withdrawn."""
+    pdf: str
+
+
+def listing(book: Register, standing: Standing) -> Listing:
+    first, last = standing.issued, standing.states[-1]
+    return Listing(
+        number=first.number,
+        issued=first.time,
+        status=standing.status,
+        instrument=first.instrument,
+        serial=first.serial,
+        customer=first.customer,
+        calibrated=first.calibrated,
+        method=first.method,
+        signer=first.signer,
+        countersigner=last.signer if last is not first else None,
+        replaces=first.replaces or None,
+        replaced_by=standing.replacement.number if standing.replacement else None,
+        reason=standing.reason,
+        pdf=f"{book.folder}/{register.RECORDS}/{last.folder}/{last.pdf}",
+    )
+
+
+def search(
+    lab: Lab,
+    serial: str = "",
+    customer: str = "",
+    since: date | None = None,
+    until: date | None = None,
+) -> Iterator[Listing]:
+    """Texts match in part and in any case; the dates are those of issue."""
+    book = register.read(lab.archive)
+    for standing in standings(book.entries).values():
+        entry = standing.issued
+        matches = (
+            serial.casefold() in entry.serial.casefold()
+            and customer.casefold() in entry.customer.casefold()
+        )
+        if matches and str(since or "") <= entry.time[:10] <= str(until or "9999"):
+            yield listing(book, standing)
+
+
+def look_up(book: Register, number: str) -> Standing:
+    known = standings(book.entries)
+    for text, standing in known.items():
+        if number in (text, file_stem(text)):
+            return standing
+    raise refusal(
+        f'the archive has no certificate "{number}". {suggestion(number, list(known)[-1000:])}'
+    )
+
+
+def intact_files(book: Register, entry: Entry) -> dict[str, bytes]:
+    files, faults = checked_files(book.path(entry))
+    if faults:
+        raise ResourceError(f"the record {book.path(entry)} is damaged: {faults[0]}")
+    return files
+
+
+def extract(lab: Lab, number: str, folder: Path) -> list[str]:
+    """Copy out the newest PDF, and the job with its data and results."""
+    book = register.read(lab.archive)
+    standing = look_up(book, number)
+    files: dict[str, bytes] = {}
+    for entry in standing.states:
+        files |= payload(intact_files(book, entry))
+    write_new_files(folder, files)
+    return list(files)
+
+
+def payload(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """A record's files by the names that they have in a job's folder and in the PDF."""
+    return {
+        name.removeprefix(SOURCES if name.startswith(SOURCES) else "data/"): content
+        for name, content in files.items()
+        if name.startswith("data/")
+    }
+
+
+def withdraw(lab: Lab, number: str, reason: str) -> None:
+    """Add a record that says so. The certificate itself stays."""
+    if not reason.strip():
+        raise refusal("give the reason for withdrawing it, with --reason")
+    with register.locked(lab.archive) as book:
+        standing = look_up(book, number)
+        if standing.status != "valid":
+            raise refusal(f"{standing.issued.number} has been {standing.status} already")
+        reason = reason.strip().encode(errors="replace").decode()
+        entry = Entry("withdrawn", standing.issued.number, now().isoformat(), reason=reason)
+        notice = f"Certificate {entry.number} was withdrawn on {entry.time}.\n\n{reason}\n"
+        book.append(entry, {"data/withdrawal.txt": notice.encode()})
+
+
+def now() -> datetime:
+    return datetime.now().astimezone().replace(microsecond=0)
