@@ -116,7 +116,48 @@ def comparator():
     return {"comparator/readings.csv": table("position,x_nominal,y_nominal,x,y,use", rows)}
 
 
-SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge, baseline, comparator]
+def selftest():
+    """Readings whose least-squares solutions are known exactly."""
+    grid = np.array([complex(x, y) for y in range(100, -101, -50) for x in range(-100, 101, 50)])
+    # s0 in µm, β in cc and the two scales in µm/m, from table 4 of Hallert (1963).
+    table_4 = [
+        (0.75, 8.3, 4.5, 0.1),
+        (0.77, -3.5, 3.0, 0.2),
+        (1.16, 14.5, 1.0, 4.1),
+        (1.07, -4.7, 11.1, 8.8),
+    ]
+    runs = []
+    for turn, (s0, beta, scale_x, scale_y) in enumerate(table_4):
+        turned = grid * 1j**turn
+        # X·Y is orthogonal to every affine term, so it is all residual.
+        residuals = turned.real * turned.imag
+        residuals *= 1e-3 * s0 * np.sqrt(22) / np.linalg.norm(residuals)
+        x = (1 - 1e-6 * scale_x) * (turned * np.exp(1j * beta * np.pi / 2e6)).real + residuals
+        y = (1 - 1e-6 * scale_y) * turned.imag + residuals
+        runs += [
+            f"{90 * turn},{n.real:g},{n.imag:g},{a:.9f},{b:.9f}"
+            for n, a, b in zip(grid, x, y, strict=True)
+        ]
+    circle = (25 + 0.001 * (-1) ** np.arange(24)) * np.exp(2j * np.pi * np.arange(24) / 24)
+    pillars = {"A": 0, "B": 50, "C": 200, "D": 500}
+    lines = (
+        f"{start},{end},{(pillars[end] - pillars[start] - 0.002) / (1 + 5e-6) + error:.9f}"
+        for start, end in combinations(pillars, 2)
+        for error in (0.001, -0.001)
+    )
+    return {
+        "selftest/grid.csv": table("position,x_nominal,y_nominal,x,y", runs),
+        "selftest/circle.csv": table(
+            "x,y", (f"{each.real:.11f},{each.imag:.11f}" for each in circle)
+        ),
+        "selftest/baseline.csv": table("from,to,distance", lines),
+        "selftest/pillars.csv": table(
+            "pillar,position", (f"{name},{at}" for name, at in pillars.items())
+        ),
+    }
+
+
+SIMULATIONS = [distance_meter, caliper, reflector, ring_gauge, baseline, comparator, selftest]
 
 if __name__ == "__main__":
     for simulation in SIMULATIONS:

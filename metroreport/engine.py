@@ -20,9 +20,11 @@ from metroreport.job.files import read_inside, read_job_file
 from metroreport.job.loaded import Job, assemble
 from metroreport.job.schema import DataTable, JobFile, MethodSettings
 from metroreport.methods.contract import Evaluation, Findings, Progress, Task
+from metroreport.methods.testing import concerning
 from metroreport.phrases import say
 from metroreport.readings import Readings, Role, read_table
 from metroreport.results import Quantity, Results, ResultWarning
+from metroreport.results.exhibits import Exhibits
 from metroreport.results.findings import warning
 from metroreport.results.sources import TableRecord
 from metroreport.stats.distributions import Distribution
@@ -72,11 +74,19 @@ def job_schema(kind: str) -> type[JobFile[Any, Any]]:
 
 def compute(job: Job | str | os.PathLike[str], *, progress: Progress | None = None) -> Results:
     """The results of a job. `progress` is called with (done, total) during long work."""
-    job = job if isinstance(job, Job) else load_job(job)
+    return _guarded(job if isinstance(job, Job) else load_job(job), progress, exhibits=False)
+
+
+def compute_for_print(job: Job, progress: Progress | None = None) -> Results:
+    """The same, with the tables and figures of the certificate."""
+    return _guarded(job, progress, exhibits=True)
+
+
+def _guarded(job: Job, progress: Progress | None, *, exhibits: bool) -> Results:
     try:
         # A NaN must stop the work here, not turn up on a certificate.
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-            return _results(job, progress or (lambda done, total: None))
+            return _results(job, progress or (lambda done, total: None), exhibits)
     except InputError as error:
         raise job._document.locate(error.problems) from None
     except (ArithmeticError, np.linalg.LinAlgError) as error:
@@ -106,7 +116,7 @@ class _Reader:
         return readings
 
 
-def _results(job: Job, progress: Progress) -> Results:
+def _results(job: Job, progress: Progress, exhibits: bool) -> Results:
     spec, read = job._spec, _Reader(job)
     settings = spec.method
     rng = np.random.default_rng(settings.seed)
@@ -138,7 +148,12 @@ def _results(job: Job, progress: Progress) -> Results:
         correlations=correlations,
         checks=evaluation.checks,
         decisions=decisions,
-        warnings=(*evaluation.warnings, *evaluation.review(findings), *raised),
+        warnings=(
+            *evaluation.warnings,
+            *evaluation.review(findings),
+            *concerning("type_b_left_out", type_b.left_out(estimates, effects), estimates),
+            *raised,
+        ),
         budgets={name: each.budget for name, each in estimates.items() if each.budget},
         details=evaluation.details,
         data=read.records,
@@ -149,7 +164,7 @@ def _results(job: Job, progress: Progress) -> Results:
             "numpy": np.__version__,
             "scipy": scipy.__version__,
         },
-        _exhibits=evaluation.present(findings),
+        _exhibits=evaluation.present(findings) if exhibits else Exhibits(),
     )
 
 

@@ -158,7 +158,7 @@ def registry() -> "pint.UnitRegistry[Any]":
     return units
 
 
-def expression(text: str) -> str:
+def _expression(text: str) -> str:
     """A printed unit in the spelling that pint reads as a metrologist would."""
     for pattern, name in _FOR_PINT:
         text = re.sub(pattern, name, text)
@@ -166,9 +166,15 @@ def expression(text: str) -> str:
     return re.sub(r"[A-Za-z]+", lambda word: _ALIASES.get(word[0], word[0]), text)
 
 
-def own_scales(text: str) -> list[str]:
-    """The parts of a unit that are scales of their own, such as dB or {clicks}."""
-    return [word for word in re.findall(r"\{[^{}]+\}|[A-Za-z]+", text) if _scale(word)]
+def factors(text: str) -> dict[str, float] | None:
+    """The powers of the named units in a printed one, by pint's names; None if it has others."""
+    if any(map(_scale, re.findall(r"[A-Za-z]+", text))):
+        return None
+    try:
+        parsed = registry().parse_units(_expression(text))
+    except Exception:  # pint's parser raises whatever its evaluation meets
+        return None
+    return {name: float(str(power)) for name, power in registry().Quantity(1, parsed).unit_items()}
 
 
 def _scale(word: str) -> str | None:
@@ -204,7 +210,7 @@ def _look_up(shown: str) -> Unit:
         scales[f"[{name}]"] = scale
         return name
 
-    spelled = expression(re.sub(r"\{[^{}]+\}|[A-Za-z]+", stand_in, shown))
+    spelled = _expression(re.sub(r"\{[^{}]+\}|[A-Za-z]+", stand_in, shown))
     if len(shown) > 60 or not _SHAPE.fullmatch(_EXPONENT.sub("", spelled)):
         raise ValueError(shown)
     parsed = units.parse_units(spelled)

@@ -8,6 +8,7 @@ import pytest
 from pyhanko.pdf_utils import generic
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
 from pyhanko.sign import signers
+from pyhanko.sign.fields import SigSeedSubFilter
 from pypdf import PdfWriter
 from support import JOBS, run
 
@@ -56,7 +57,11 @@ def by_a_stranger(pdf):
     keys = found_lab(Path("stranger"), "Example Test Laboratory").parent / "keys"
     signer = signers.SimpleSigner.load(keys / "signer.key", keys / "signer.pem")
     return signers.sign_pdf(
-        IncrementalPdfFileWriter(io.BytesIO(pdf)), signers.PdfSignatureMetadata("Signature"), signer
+        IncrementalPdfFileWriter(io.BytesIO(pdf)),
+        signers.PdfSignatureMetadata(
+            "Signature", md_algorithm="sha256", subfilter=SigSeedSubFilter.PADES
+        ),
+        signer,
     ).getvalue()
 
 
@@ -122,11 +127,11 @@ def test_attachments_cannot_escape_their_folder(lab, monkeypatch):
 
 
 def test_signed_results_that_do_not_follow_from_the_data_are_not_reproduced(lab, monkeypatch):
-    results = metroreport.compute(JOBS / "thermometer")
+    results = issuing.compute_for_print(metroreport.load_job(JOBS / "thermometer"))
     wrong = dataclasses.replace(results.quantities["b0"], value=-0.17)
     monkeypatch.setattr(
         issuing,
-        "compute",
+        "compute_for_print",
         lambda *_, **__: dataclasses.replace(
             results, quantities=results.quantities | {"b0": wrong}
         ),

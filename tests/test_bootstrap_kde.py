@@ -277,6 +277,13 @@ def test_degenerate_resamples_are_drawn_again_and_counted():
     assert "degenerate" in codes(results)
 
 
+def test_points_that_lie_on_several_cylinders_are_refused():
+    angles = np.tile(np.arange(4) * np.pi / 2, 2)
+    points = tube(angles, np.repeat([0.0, 30], 4), 10 + 0.001 * np.sin(np.arange(8) ** 2))
+    with refused("several", "staggered"):
+        analyse(points, 'shape = "cylinder"\nresamples = 0')
+
+
 ROW = np.arange(12.0)
 
 

@@ -180,5 +180,11 @@ def test_refusals():
         grid_test(GRID * -1j + noise(), position=[90] * 25)
     with refused("row 2", "0, 90, 180 or 270"):
         grid_test(GRID + noise(), position=[45] * 25)
+    with refused("7.8 cc"):
+        grid_test(GRID + noise(), method="plate.non_orthogonality = 3.6")
+    with refused('"5 µrad"'):
+        grid_test(
+            GRID + noise(), more='[[tolerances]]\nquantity = "rotation"\nupper = 5\nrule = "simple"'
+        )
     with refused("plate_sd"):
         grid_test(GRID + noise(), method='plate_sd = "2 µm"')

@@ -217,7 +217,7 @@ def test_mutated_jobs_and_data_give_results_or_a_refusal(folder, random):
         return files[name].encode()
 
     with contextlib.suppress(metroreport.InputError):
-        results = metroreport.compute(engine.parse_job("job.toml", read("job.toml"), read))
+        results = engine.compute_for_print(engine.parse_job("job.toml", read("job.toml"), read))
         assert all(
             each["value"] is not None
             for each in json.loads(results.to_json())["quantities"].values()

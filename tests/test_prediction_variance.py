@@ -142,6 +142,15 @@ def test_a_stated_standard_uncertainty_enters_by_welch_satterthwaite():
     assert found.dof == approx(12 * (np.hypot(u, 0.003) / u) ** 4)
 
 
+def test_an_offset_at_a_single_point_is_the_mean_of_the_deviations():
+    results = fit(
+        'degree = 0\nfit = "deviation"\ncorrect = [5]',
+        reference=[5] * 4,
+        indication=[5.1, 5.3, 5.2, 5.2],
+    )
+    assert values(results, "correction[1]") == approx(-0.2)
+
+
 def test_later_readings_from_a_table():
     readings = csv(reference=X, indication=Y)
     listed = compute("prediction-variance", "degree = 1\ncorrect = [30, 40]", readings)

@@ -166,3 +166,8 @@ def test_a_temperature_limit_is_of_its_quantitys_kind(expression, limit, expecte
 def test_refusals(more, words):
     with refused(*words):
         fit(more)
+
+
+def test_a_term_that_does_not_reach_a_derived_result_is_warned_about():
+    (warning,) = fit(term("b0", "standard = 1")).warnings
+    assert (warning.code, warning.quantities[0]) == ("type_b_left_out", "corrected[1]")

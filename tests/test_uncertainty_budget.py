@@ -253,3 +253,16 @@ def test_impossible_correlations_and_units_are_refused():
         budget(["y = a"], 'units.y = "kg"', a='value = "1 m", standard = 0.1')
     with refused("relative = true"):
         budget(["y = a"], a='value = 1000, standard = "0.1 %"')
+
+
+def test_per_cent_decibel_and_angular_velocity():
+    volts = 'value = "100 V", standard = 0.01'
+    assert codes(budget(["e = 100 * a / V"], 'units.e = "%"', a=volts)) == ["percent"]
+    assert (
+        budget(["g = 20 * log10(a / V)"], 'units.g = "dB"\ntrials = 10000', a=volts)
+        .quantities["g"]
+        .value
+        == 40
+    )
+    turning = budget(["w = 2 * pi * n"], 'units.w = "rad/s"', n='value = "60 rpm", standard = 1')
+    assert turning.quantities["w"].value == approx(2 * math.pi)

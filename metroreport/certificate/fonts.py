@@ -29,7 +29,7 @@ def characters(font: bytes) -> frozenset[int]:
 
 
 def lacking(text: str, fonts: Iterable[bytes]) -> list[str]:
-    missing = set(text) - set("\n\t")
+    missing = set(text) - set("\n\r\t")
     for font in fonts:
         if missing:
             missing = {sign for sign in missing if ord(sign) not in characters(font)}

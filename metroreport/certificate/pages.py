@@ -1,6 +1,7 @@
 """The certificate as HTML: what the templates are given."""
 
 import hashlib
+import traceback
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,13 +9,14 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import FunctionLoader, StrictUndefined
+from jinja2 import FunctionLoader, StrictUndefined, TemplateError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import Markup
 
 from metroreport.certificate import plots, summaries, tables
 from metroreport.certificate.content import Content
 from metroreport.certificate.voice import Voice
+from metroreport.errors import InputError, Problem, suggestion
 from metroreport.job.loaded import sources
 from metroreport.phrases import Phrase, Wording, abridged, say
 from metroreport.results.exhibits import Column, Exhibit, Figure, Table
@@ -67,7 +69,36 @@ class Pages:
         self.parts: Any = environment().get_template("parts.html").module
 
     def html(self, logo: str | None) -> str:
-        return environment().get_template("certificate.html").render(self.context(logo))
+        lab = self.content.lab
+        if (name := lab.spec.appearance.template) is None:
+            return environment().get_template("certificate.html").render(self.context(logo))
+        try:
+            source = lab.text(name, "appearance.template")
+            extends = "" if "{% extends" in source else '{% extends "certificate.html" %}'
+            template = environment().from_string(extends + source)
+            if unknown := sorted(
+                set(template.blocks)
+                - set(known := environment().get_template("certificate.html").blocks)
+            ):
+                raise TemplateError(
+                    f'there is no block "{unknown[0]}". {suggestion(unknown[0], known)}'
+                )
+            return template.render(self.context(logo))
+        except (
+            TemplateError,
+            LookupError,
+            TypeError,
+            ValueError,
+            ArithmeticError,
+            RecursionError,
+        ) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            line = getattr(error, "lineno", None) or next(
+                (each.lineno for each in frames[::-1] if each.filename == "<template>"), None
+            )
+            raise InputError(
+                Problem(f"the template fails: {error}", file=str(lab.path(name)), line=line)
+            ) from None
 
     def context(self, logo: str | None) -> dict[str, object]:
         content, results, voice = self.content, self.results, self.voice
@@ -131,7 +162,7 @@ class Pages:
                 )
             ],
             "warnings": [voice(each._phrase) for each in results.warnings],
-            "omitted": [voice(each) for each in self._omitted()],
+            "omitted": [voice(each) for each in summaries.omitted(results)],
             "files": {
                 name: hashlib.sha256(data).hexdigest()
                 for name, data in sources(content.job).items()
@@ -143,12 +174,9 @@ class Pages:
         found = [
             getattr(texts[each.code], name) for each in self.content.languages if each.code in texts
         ]
-        said = [self.voice(each) for each in dict.fromkeys(filter(None, found))]
-        return (
-            Markup(' <span class="second">{}</span>').format(said[1]).join([said[0], Markup()])
-            if said[1:]
-            else Markup().join(said)
-        )
+        first, second = [*dict.fromkeys(filter(None, found)), "", ""][:2]
+        below = Markup(' <span class="second">{}</span>').format(self.voice(second))
+        return self.voice(first) + (below if second else Markup())
 
     def _headline_row(self, name: str) -> dict[str, object]:
         quantity, decision = self.results.quantities[name], self.results.decisions.get(name)
@@ -174,23 +202,6 @@ class Pages:
                 )
             elif concerned or (general and not each.quantities):
                 said.append(self.voice(each._phrase))
-        return said
-
-    def _omitted(self) -> list[Phrase]:
-        said = []
-        for record in self.results.data.values():
-            said += [
-                say("page.excluded", row=each.row, file=record.file, reason=each.reason)
-                for each in record.excluded
-            ]
-            if rows := record.comment_rows:
-                said.append(
-                    say(
-                        "page.commented",
-                        file=record.file,
-                        rows=abridged(rows),
-                    )
-                )
         return said
 
     def _budgets(self) -> Markup:

@@ -14,12 +14,13 @@ from weasyprint.text.fonts import FontConfiguration
 from weasyprint.urls import FatalURLFetchingError, URLFetcher, URLFetcherResponse
 
 from metroreport import limits
-from metroreport.certificate import attachments, fonts
+from metroreport.certificate import attachments, fonts, logo
 from metroreport.certificate.content import Content, Rendered
+from metroreport.certificate.dcc import dcc
 from metroreport.certificate.pages import Pages, environment
 from metroreport.certificate.voice import Voice
 from metroreport.errors import InputError, Problem, refusal
-from metroreport.job.files import RESULTS_FILE
+from metroreport.job.files import DCC_FILE, RESULTS_FILE
 from metroreport.job.lab import Lab
 from metroreport.job.loaded import sources
 from metroreport.phrases import say
@@ -34,6 +35,8 @@ class _Assets(URLFetcher):  # type: ignore[misc]
         self.assets = assets
 
     def fetch(self, url: str, headers: object = None) -> Any:
+        if url.startswith("data:"):
+            return super().fetch(url)
         if url not in self.assets:
             raise FatalURLFetchingError(url)
         svg = {"Content-Type": "image/svg+xml"} if url.endswith(".svg") else {}
@@ -87,16 +90,49 @@ def press(
 
 def _press_of(lab: Lab) -> Press:
     look = lab.spec.appearance
-    return press(look.paper, look.accent)
+    css = lab.text(look.css, "appearance.css") if look.css else ""
+    added = tuple(lab.read(name, "appearance.fonts") for name in look.fonts)
+    for name, font in zip(look.fonts, added, strict=True):
+        try:
+            fonts.characters(font)
+        except Exception:  # A damaged font can raise anything.
+            raise lab.refusal(
+                f'"{name}" is not a TrueType or OpenType font', "appearance.fonts"
+            ) from None
+    return press(look.paper, look.accent, css, added)
+
+
+def _logo_of(lab: Lab) -> dict[str, bytes]:
+    if (name := lab.spec.laboratory.logo) is None:
+        return {}
+    try:
+        return dict([logo.prepared(lab.read(name, "laboratory.logo"))])
+    except ValueError as error:
+        raise lab.refusal(f'"{name}": {error}', "laboratory.logo") from None
 
 
 def render(content: Content) -> Rendered:
+    try:
+        return _rendered(content)
+    except FatalURLFetchingError as error:
+        message = (
+            f"the template, style sheet or logo asks for {str(error).removeprefix('asset:')}, "
+            "but only the logo and data: addresses are loaded"
+        )
+        raise content.lab.refusal(message, "appearance") from None
+
+
+def _rendered(content: Content) -> Rendered:
     printer, pages = _press_of(content.lab), Pages(content)
-    page = pages.html(None)
-    _require_glyphs(content, printer, page + "".join(pages.figures.values()))
+    logos = _logo_of(content.lab)
+    page = pages.html(next(iter(logos), None))
+    drawn = logos.get("asset:logo.svg", b"").decode()
+    _require_glyphs(content, printer, page + drawn + "".join(pages.figures.values()))
     if page.count("<tr") > limits.PAGES * _ROWS_ON_A_PAGE:
         raise _too_long(content)
-    document = printer.document(page, {name: svg.encode() for name, svg in pages.figures.items()})
+    document = printer.document(
+        page, {name: svg.encode() for name, svg in pages.figures.items()} | logos
+    )
     if len(document.pages) > limits.PAGES:
         raise _too_long(content)
     document.metadata.created = document.metadata.modified = content.issued.isoformat(
@@ -104,6 +140,8 @@ def render(content: Content) -> Rendered:
     )
     document.metadata.description = content.number
     made = {RESULTS_FILE: content.results.to_json().encode()}
+    if content.number:
+        made[DCC_FILE] = dcc(content)
     embedded = sources(content.job) | made
     pdf = document.write_pdf(
         pdf_variant="pdf/a-3u",
@@ -137,6 +175,11 @@ def stamp(
     if missing := fonts.lacking(html.unescape(page), printer.fonts):
         raise lab.refusal(f"no font has {fonts.named(missing)}", "appearance.fonts")
     return bytes(printer.document(page, {}).write_pdf(pdf_variant="pdf/a-3u"))
+
+
+def validation_report(**context: object) -> bytes:
+    page = environment().get_template("validation.html").render(context)
+    return bytes(press().document(page, {}).write_pdf(pdf_variant="pdf/a-3u"))
 
 
 def _too_long(content: Content) -> InputError:

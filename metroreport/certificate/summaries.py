@@ -7,7 +7,7 @@ from itertools import groupby
 from metroreport import notation
 from metroreport.certificate import tables
 from metroreport.certificate.voice import Voice
-from metroreport.phrases import Amount, Phrase, Symbol, Wording, say
+from metroreport.phrases import Amount, Phrase, Symbol, Wording, abridged, say
 from metroreport.results import Budget, Contribution, Quantity, Results
 from metroreport.results.exhibits import Axis, Column, Figure, Panel, Table, layer
 from metroreport.results.findings import Verdict, about, given
@@ -21,6 +21,7 @@ _REPEATS = (
     ("table_corrected", "corrected"),
     ("table_mean", "mean"),
     ("correction", "corrected"),
+    ("radius", "diameter"),
 )
 
 
@@ -95,19 +96,19 @@ def conformity(results: Results, voice: Voice) -> Table:
     ]
     if len({(each.rule, each.guard) for _, each in found}) > 1:
         columns.append(
-            Column(say("table.rule"), [_rule_name(each.rule, each.guard) for _, each in found])
+            Column(say("table.rule"), [rule_name(each.rule, each.guard) for _, each in found])
         )
     filled = [column for column in columns if any(cell is not None for cell in column.cells)]
     return Table(say("page.conformity_table"), filled, list(results.decisions))
 
 
-def _rule_name(rule: str, guard: float) -> Phrase:
+def rule_name(rule: str, guard: float) -> Phrase:
     return say(f"rule.{rule}.name", guard=given(guard))
 
 
 def rule_names(results: Results) -> tuple[Wording, ...]:
     used = dict.fromkeys((each.rule, each.guard) for each in results.decisions.values())
-    return tuple(_rule_name(*each) for each in used)
+    return tuple(rule_name(*each) for each in used)
 
 
 def rules(results: Results) -> list[Wording]:
@@ -171,6 +172,19 @@ def scope(results: Results, names: Sequence[str]) -> list[Wording]:
     return [say("coverage.partly", results=tuple(labels))]
 
 
+def omitted(results: Results) -> list[Phrase]:
+    """The rows that were not used."""
+    said = []
+    for record in results.data.values():
+        said += [
+            say("page.excluded", row=each.row, file=record.file, reason=each.reason)
+            for each in record.excluded
+        ]
+        if record.comment_rows:
+            said.append(say("page.commented", file=record.file, rows=abridged(record.comment_rows)))
+    return said
+
+
 def _series(name: str) -> str:
     return name.partition("[")[0]
 
@@ -187,7 +201,7 @@ def _least_certain(results: Results, names: Sequence[str]) -> list[str]:
     series: dict[str, list[str]] = {}
     for name in names:
         series.setdefault(_series(name), []).append(name)
-    # These repeat another series' budget, line for line.
+    # These would only repeat the budget of another series.
     for repeat, original in _REPEATS:
         if original in series:
             series.pop(repeat, None)

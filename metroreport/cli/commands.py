@@ -1,5 +1,6 @@
 """The commands."""
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +16,8 @@ from metroreport.cli.options import (
     example,
     mention_demonstration,
 )
-from metroreport.cli.terminal import progress_bar, tell
+from metroreport.cli.terminal import progress_bar, table, tell
+from metroreport.errors import refusal
 from metroreport.version import VERSION
 
 app = application(
@@ -57,6 +59,24 @@ def init(
     protection = "encrypted with your passphrase" if passphrase else "not encrypted: keep it safe"
     tell(f"The private key {folder / 'keys/signer.key'} is {protection}.")
     tell(f"Customers verify with {folder / 'keys/signer.pem'}, which is public.")
+
+
+@app.command(**example("new uncertainty-budget my-job"))
+def new(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND",
+            help="prediction-variance, uncertainty-budget, bootstrap-kde, hpd-interval or "
+            "grid-test.",
+        ),
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The job's folder.")],
+) -> None:
+    """Write a commented job to start from; it runs as it is."""
+    from metroreport.workflow.starting import new_job
+
+    tell(f"Wrote {new_job(kind, folder)}, with simulated data. Next: metroreport preview {folder}")
 
 
 @app.command(**example("compute jobs/thermometer", "compute jobs/thermometer --json"))
@@ -132,6 +152,35 @@ def verify(
     if extract and found.unchanged:
         verifying.extract(pdf, extract)
     raise typer.Exit(0 if found.ok else FAILED)
+
+
+@app.command(**example("schema job > job.schema.json"))
+def schema(
+    which: Annotated[
+        str | None, typer.Argument(metavar="[job|lab]", help="By default, one schema for both.")
+    ] = None,
+) -> None:
+    """Print the JSON Schema of job and lab files, for editors."""
+    from metroreport.workflow.starting import json_schema
+
+    if which not in (None, "job", "lab"):
+        raise refusal(f'found "{which}"; write job or lab')
+    print(json.dumps(json_schema(job=which != "lab", lab=which != "job"), indent=2))
+
+
+@app.command(**example("selftest --out validation.pdf"))
+def selftest(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The validation report.")] = Path(
+        "metroreport-validation.pdf"
+    ),
+) -> None:
+    """Recompute published examples; write a validation report."""
+    from metroreport.workflow import selftest
+
+    cases = selftest.selftest(out)
+    table([("DEVIATES" if case.deviations else "agrees", case.name) for case in cases])
+    tell(f"Report: {out}")
+    raise typer.Exit(FAILED if any(case.deviations for case in cases) else 0)
 
 
 app.add_typer(archive.app, name="archive", **example("archive list"))

@@ -14,6 +14,7 @@ from metroreport.job.document import Document
 from metroreport.job.fields import Flag, Format, Lines, Number, Section, Several, Text
 from metroreport.job.files import read_regular
 from metroreport.job.schema import LanguageCode
+from metroreport.text import decode
 
 LAB_FILE = "lab.toml"
 _PATH_KEYS = (
@@ -28,6 +29,7 @@ _PATH_KEYS = (
     "fonts",
     "module",
 )
+_LONGEST_LINE = 160
 
 
 def _numbering(pattern: str) -> str:
@@ -51,6 +53,18 @@ def _colour(text: str) -> str:
     return text
 
 
+def _country(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]{2}", text):
+        raise ValueError(f'found "{text}"; write the country\'s two-letter code, such as "DE"')
+    return text.upper()
+
+
+def _short(text: str) -> str:
+    if len(text) > _LONGEST_LINE:
+        raise ValueError(f"there is room for {_LONGEST_LINE} characters, and this has {len(text)}")
+    return " ".join(text.split())
+
+
 def _address(text: str) -> str:
     if not re.fullmatch(r"https?://[^\s/]+\S*", text):
         raise ValueError(f'found "{text}"; write an address that starts with https:// or http://')
@@ -64,6 +78,8 @@ class Laboratory(Section):
     """The laboratory's name."""
     address: Lines
     """A text or a list of lines."""
+    country: Annotated[Text, AfterValidator(_country)] = "ZZ"
+    """The two-letter code of ISO 3166, for the DCC; ZZ stands for unknown."""
     accreditation: Lines | None = None
     """The laboratory's own statement, printed on page 1 as it is."""
     logo: Text | None = None
@@ -157,13 +173,13 @@ class Appearance(Section):
 class Texts(Section):
     """Fixed texts of one language."""
 
-    notice: Lines | None = None
-    """On page 1, in place of the sentence about reproducing the certificate."""
+    notice: Annotated[Text, AfterValidator(_short)] | None = None
+    """One line on page 1, in place of the sentence about reproducing the certificate."""
     traceability: Lines | None = None
     """Under the table of standards."""
     closing: Lines | None = None
     """Before the end mark."""
-    footer: Annotated[Text, Field(max_length=160)] | None = None
+    footer: Annotated[Text, AfterValidator(_short)] | None = None
     """One line at the foot of every page, in place of the laboratory's name."""
 
 
@@ -197,6 +213,12 @@ class Lab:
     def read(self, name: str, key: str) -> bytes:
         try:
             return read_regular(self.path(name), limits.FILE_BYTES)
+        except ValueError as error:
+            raise self.refusal(f'"{name}": {error}', key) from None
+
+    def text(self, name: str, key: str) -> str:
+        try:
+            return decode(self.read(name, key))[0]
         except ValueError as error:
             raise self.refusal(f'"{name}": {error}', key) from None
 

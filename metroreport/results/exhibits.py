@@ -123,3 +123,11 @@ class Exhibits:
     items: Mapping[str, Exhibit] = field(default_factory=dict)
     every_budget: bool = False
     """Print the budget of each member of a series, not only that of the least certain."""
+
+    def sentences(self, name: str) -> list[Wording]:
+        item = self.items.get(name, ())
+        return (
+            []
+            if isinstance(item, Table | Figure)
+            else [each for each in item if not isinstance(each, Table | Figure)]
+        )

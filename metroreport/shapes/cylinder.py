@@ -20,7 +20,9 @@ class Cylinder(Circle):
         radii = np.hypot(x - centre_x[:, None], y - centre_y[:, None])
         origins = views.outward(np.column_stack([centre_x, centre_y, 0 * centre_x]))
         return best_apart(
-            Figures(views.frame, origins, radii.mean(axis=1)[:, None]), radii.std(axis=1)
+            Figures(views.frame, origins, radii.mean(axis=1)[:, None]),
+            radii.std(axis=1),
+            len(points),
         )
 
     def quantities(self, figures: Figures) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from metroreport.shapes.shape import Figures, Shape, ShapeError, along
+from metroreport.shapes.shape import Figures, Shape, ShapeError, Z, along
 from metroreport.shapes.solver import ROUNDING, Solutions, linearise, minimise, moved
 from metroreport.stats.arrays import Array, Indices, Mask
 from metroreport.stats.least_squares import UndeterminedError, decompose, outliers
@@ -14,7 +14,8 @@ from metroreport.stats.least_squares import UndeterminedError, decompose, outlie
 _POINTS_FOR_STARTS = 300
 _PRECISION = 1e-3
 """A resample has converged when its next step is less than this many standard uncertainties."""
-_WORST_MISFIT = 0.2
+_WORST_MISFIT, _CLOSE_FIT = 0.2, 5e-4
+"""Root mean square distances, as fractions of the points' extent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,14 +215,31 @@ _COLLINEAR = "the points lie on one straight line (they are collinear)"
 
 
 def _search(shape: Shape, points: Array, base: Figures) -> Solutions:
-    """All the starts on some of the points, then the best few on all of them."""
-    some, few = points, len(points) < 5000
-    if len(points) > _POINTS_FOR_STARTS:
+    """All the starts on some of the points, then the best on all of them."""
+    some, count = points, len(points)
+    if count > _POINTS_FOR_STARTS:
         # The golden ratio spreads the choice without falling into step with a scanning pattern.
-        some = points[(np.arange(_POINTS_FOR_STARTS) * 0.6180339887 % 1 * len(points)).astype(int)]
+        some = points[(np.arange(_POINTS_FOR_STARTS) * 0.6180339887 % 1 * count).astype(int)]
     rough = minimise(shape, shape.starts(some, base), some, precision=0.01, iterations=80)
-    best = np.argsort(rough.sums_of_squares)[: 3 if few else 1]
-    return minimise(shape, rough.figures[best], points, iterations=500 if few else 100)
+    order = np.argsort(rough.sums_of_squares)
+    # With few points, others may turn out to be rivals of the best.
+    good = int(
+        (rough.sums_of_squares < 30 * rough.sums_of_squares[order[0]] + count * _CLOSE_FIT**2).sum()
+    )
+    best = order[: max(1, good if count <= 30 else min(good, 3) if count < 5000 else 1)]
+    return minimise(shape, rough.figures[best], points, iterations=500 if count < 5000 else 100)
+
+
+def _require_one_solution(shape: Shape, solved: Solutions, best: int, count: int) -> None:
+    """Two rings of four points lie on a cylinder along their axis, and on others across it."""
+    sums, dof = solved.sums_of_squares, count - shape.parameters
+    good = (sums < sums[best] * (1 + 12 / dof)) | ((sums < count * _CLOSE_FIT**2) & (dof <= 12))
+    crosswise = np.abs(solved.figures.frame[:, Z] @ solved.figures.frame[best, Z]) < 0.94
+    if shape.turns and (solved.converged & good & crosswise).any():
+        raise ShapeError(
+            "the points fit several, with quite different axes; measure more points, at a further "
+            "level or at staggered angles"
+        )
 
 
 def least_sum_of_squares(found: Fit, other: Shape) -> float:
@@ -240,6 +258,8 @@ def _stage(shape: Shape, points: Array, base: Figures, rounding: float) -> Stage
             f"the shape does not fit: the points are off it by {100 * min(misfit, 1):.0f} % "
             "of their extent (rms)"
         )
+    if shape.form_parameters:
+        _require_one_solution(shape, solved, best, len(points))
     found = linearise(shape, figure, points)
     try:
         if not solved.converged[best] or not np.isfinite(found.jacobian).all():

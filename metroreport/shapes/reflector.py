@@ -139,6 +139,7 @@ class Reflector(Shape):
         return best_apart(
             Figures(views.frame, views.outward(vertex), np.pad(fitted[:, 3:], ((0, 0), (0, 3)))),
             misfits,
+            len(points),
         )
 
     def quantities(self, figures: Figures) -> dict[str, Array]:

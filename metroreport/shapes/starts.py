@@ -47,10 +47,12 @@ def regressions(columns: Sequence[Array], observed: Array) -> Array:
     return np.asarray(np.linalg.solve(normal, design @ observed[..., None])[..., 0])
 
 
-def best_apart(candidates: Figures, misfits: Array) -> Figures:
+def best_apart(candidates: Figures, misfits: Array, points: int) -> Figures:
     """The best few whose axes differ by more than about 10°."""
+    # Few points have more false minima, and make each start cheap.
+    most = _STARTS * (4 if points <= 30 else 1)
     axes, chosen = candidates.frame[:, Z], [int(np.nanargmin(misfits))]
     for index in np.argsort(misfits).tolist():
-        if len(chosen) < _STARTS and np.abs(axes[chosen] @ axes[index]).max() < 0.985:
+        if len(chosen) < most and np.abs(axes[chosen] @ axes[index]).max() < 0.985:
             chosen.append(index)
     return candidates[chosen]

@@ -1,6 +1,7 @@
 """A signature cannot cover its own place in the file, so that place must hold nothing else."""
 
 from asn1crypto import cms
+from pyhanko.sign.general import find_unique_cms_attribute
 from pyhanko.sign.validation import EmbeddedPdfSignature
 
 
@@ -10,6 +11,11 @@ def is_plain(signature: EmbeddedPdfSignature, pdf: bytes) -> bool:
     container = cms.ContentInfo.load(bytes(signature.pkcs7_content)).dump()
     if signature.sig_object_type == "/Sig":
         container = _rebuilt(signature)
+        named = find_unique_cms_attribute(
+            signature.signer_info["signed_attrs"], "signing_certificate_v2"
+        )
+        if named["certs"][0]["cert_hash"].native != signature.signer_cert.sha256:
+            return False
     return (
         pdf[start:end]
         == b"<" + container.hex().upper().encode().ljust(end - start - 2, b"0") + b">"

@@ -72,7 +72,7 @@ def _try_out(signer: PKCS11Signer, label: str, key_label: str) -> None:
         raise ResourceError(
             f'the certificate does not belong to the key "{key_label}" on the token "{label}"'
         ) from None
-    except (exceptions.NoSuchKey, ValueError) as error:
+    except (exceptions.PKCS11Error, ValueError) as error:
         raise ResourceError(
-            f'the token "{label}" has no key "{key_label}" with a certificate: {error}'
+            f'the token "{label}" has no key "{key_label}" that can sign: {error}'
         ) from None

@@ -88,7 +88,7 @@ class _Validator:
         if every[-1].coverage != SignatureCoverageLevel.ENTIRE_FILE:
             raise _ChangedError("something was added to the file after it was signed")
         if not all(is_plain(each, self.pdf) for each in every):
-            raise _ChangedError("the signature's own bytes were altered")
+            raise _ChangedError("the signature was altered, or made by another program")
         signatures = tuple(map(self._signature, signed))
         for each in self.reader.embedded_timestamp_signatures:
             self._require_unchanged(validate_pdf_timestamp(each, self._context(None)))

@@ -102,6 +102,11 @@ class KernelDensity(Distribution):
             for low, high in np.clip(self.value + ends, *self.bounds).reshape(-1, 2).tolist()
         ]
 
+    def is_split(self, probability: float) -> bool:
+        """Specks in a tail, with less than 1 % between them, are the noise of the draws."""
+        masses = [self.between(*piece) for piece in self.pieces(probability)]
+        return sum(masses) - max(masses) > 0.01
+
     def interval(self, probability: float) -> Interval:
         pieces = self.pieces(probability)
         return pieces[0][0], pieces[-1][1]

@@ -46,8 +46,8 @@ class LinearFit:
         """gᵀ(XᵀPX)⁻¹g for each row g."""
         return np.asarray(np.square(rows @ self.root).sum(axis=-1))
 
-    def outliers(self) -> Indices:
-        return outliers(self.residuals * np.sqrt(self.weights), self.leverage, self.dof)
+    def outliers(self, among: int = 0) -> Indices:
+        return outliers(self.residuals * np.sqrt(self.weights), self.leverage, self.dof, among)
 
 
 def fit_linear(design: Array, observed: Array, weights: Array | None = None) -> LinearFit:
@@ -78,14 +78,17 @@ def decompose(design: Array, singular: float = _SINGULAR) -> tuple[Array, Array]
     return left, right.T / values / scales[:, None]
 
 
-def outliers(residuals: Array, leverage: Array, dof: int) -> Indices:
-    """Where an externally studentised residual exceeds t(1 − 0.025/n; ν − 1)."""
+def outliers(residuals: Array, leverage: Array, dof: int, among: int = 0) -> Indices:
+    """Where an externally studentised residual exceeds t(1 − 0.025/n; ν − 1).
+
+    `among` is n, if these residuals are only a part of all that are tested.
+    """
     total = float(residuals @ residuals)
     if dof < 2 or not total:
         return np.array([], dtype=np.int64)
     checked = leverage < 1 - 1e-9
     own = np.where(checked, residuals**2 / np.where(checked, 1 - leverage, 1), 0)
-    critical = student(1 - 0.025 / len(residuals), dof - 1)
+    critical = student(1 - 0.025 / (among or len(residuals)), dof - 1)
     return np.flatnonzero(own * (dof - 1) > critical**2 * (total - own))
 
 

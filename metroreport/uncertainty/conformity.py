@@ -41,6 +41,20 @@ def decide(
 def _limit(limit: Specification, estimate: Estimate, key: str) -> float:
     total = 0.0
     for index, part in enumerate(limit.parts):
+        shown, size = (
+            estimate.shown_in or estimate.unit,
+            abs(estimate.value) + 2 * (estimate.u or 0),
+        )
+        if (
+            part.unit is None
+            and shown.factor < estimate.unit.factor
+            and abs(part.number) > 200 * size > 0
+        ):
+            raise refusal(
+                f"a bare number is in {estimate.unit}; if {shown} is meant, write "
+                f'"{part.number:g} {shown}"',
+                key,
+            )
         if not is_fraction(part, estimate):
             # The first part is of the quantity's kind; what is added to it is a difference.
             point = not index and bool(estimate.unit.offset or estimate.absolute)

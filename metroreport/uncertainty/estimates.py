@@ -27,6 +27,8 @@ class Estimate:
     """The measured level, of which the ppm in a limit or capability are fractions."""
     shares_terms_of: Sequence[str] = ()
     """Other quantities or series whose Type B terms and capabilities hold for this one too."""
+    follows: Sequence[str] = ()
+    """Quantities that this one is derived from. Their Type B terms do not reach it."""
     budget: Budget = ()
     origin: Wording = _SCATTER
     """What the method's own uncertainty is called in a budget that has no lines of its own."""

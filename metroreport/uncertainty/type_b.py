@@ -53,6 +53,17 @@ def effects(
     return found
 
 
+def left_out(
+    estimates: Mapping[str, Estimate], applied: Mapping[str, Sequence[Effect]]
+) -> list[str]:
+    """The quantities that have no term, though one that they are derived from has."""
+    return [
+        name
+        for name, each in estimates.items()
+        if name not in applied and any(source in applied for source in each.follows)
+    ]
+
+
 def _standard_uncertainty(
     term: TypeBTerm, key: str, read: Callable[[Sequence[Role]], Readings]
 ) -> tuple[float, Unit | None, float]:

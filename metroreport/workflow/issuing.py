@@ -13,7 +13,7 @@ from metroreport.archive.records import Entry, sha256
 from metroreport.archive.register import Number, Register
 from metroreport.archive.standing import Standing, standings
 from metroreport.certificate.content import Content, Rendered
-from metroreport.engine import compute, load_job
+from metroreport.engine import compute_for_print, load_job
 from metroreport.errors import InputError, Problem, ResourceError, suggestion
 from metroreport.job.lab import Lab
 from metroreport.job.loaded import Job, lacking, sources
@@ -69,7 +69,7 @@ def prepare(job: Job | PathLike, progress: Progress | None = None) -> tuple[Job,
     job = job if isinstance(job, Job) else load_job(job)
     missing = job._document.locate(lacking(job, date.today())).problems
     try:
-        results = compute(job, progress=progress)
+        results = compute_for_print(job, progress)
     except InputError as error:
         raise InputError(*error.problems, *missing) from None
     if missing:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from metroreport.certificate.content import Content, Rendered
-from metroreport.engine import compute, load_job
+from metroreport.engine import compute_for_print, load_job
 from metroreport.errors import refusal
 from metroreport.job.loaded import Job
 from metroreport.methods.contract import Progress
@@ -33,7 +33,7 @@ def preview(
     name = f"{source.parent.name if source.stem == 'job' else source.stem}-draft.pdf"
     path = Path(name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
     require_replaceable(path)
-    results = compute(job, progress=progress)
+    results = compute_for_print(job, progress)
     write_file(
         path, render(Content(job, results, found, None, now(), found.spec.signer.name or "")).pdf
     )

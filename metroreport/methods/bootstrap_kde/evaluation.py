@@ -53,7 +53,7 @@ def evaluate(task: Task[Settings, DataTable]) -> Evaluation:
         if isinstance(shape := subject.fit.stages[-1].shape, Reflector):
             outcome.focal = focal.surface(subject.fit, shape, outcome.forms, settings)
             found.details["focal_surface"] = outcome.focal.details()
-    if not subject.sources[-1].root.any():
+    if not any(each.u for each in found.estimates.values()):
         found.warnings.append(no_scatter())
     found.warnings += outlier_warnings(table.rows[subject.outliers], table.record.file)
     found.review = partial(_split_intervals, settings.probability)
@@ -72,6 +72,7 @@ def _estimate(subject: Subject, name: str, known: Distribution | float) -> Estim
         PLAIN if "axis" in name else subject.unit,
         shown_in=handy(subject.unit, subject.values["rms"] * 2) if small else None,
         level=value if is_length(name) and not small else None,
+        follows={"radius": ["diameter"], "diameter": ["radius"]}.get(name, []),
         absolute=name in ("mean", "median"),
     )
 
@@ -218,6 +219,6 @@ def _split_intervals(probability: float, findings: Findings) -> list[ResultWarni
     split = [
         name
         for name, each in known.items()
-        if isinstance(each, KernelDensity) and len(each.pieces(probability)) > 1
+        if isinstance(each, KernelDensity) and each.is_split(probability)
     ]
     return concerning("split_interval", split, findings.estimates)

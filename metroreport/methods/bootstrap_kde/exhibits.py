@@ -70,11 +70,10 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
         items["convergence"] = densities.convergence_and_region(drawn[:2], findings, settings)
     if "radius" in form:
         # One of the two is enough for page 1: that which carries the Type B terms.
-        form = [
-            name
-            for name in form
-            if name != ("diameter" if findings.estimates["radius"].budget else "radius")
-        ]
+        only_radius = (
+            findings.estimates["radius"].budget and not findings.estimates["diameter"].budget
+        )
+        form = [name for name in form if name != ("diameter" if only_radius else "radius")]
     return Exhibits(form if outcome.sizes else [*form, *tilts], items)
 
 

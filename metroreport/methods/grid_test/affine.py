@@ -38,9 +38,11 @@ class RunFit:
             self.values[name], self.s0 * float(np.linalg.norm(self.roots[name])), self.fit.dof
         )
 
-    def outliers(self) -> Indices:
-        """Indices into the table."""
-        points = np.flatnonzero(self.run.fitted)[self.fit.outliers()[: None if self.s0 else 0] // 2]
+    def outliers(self, total: int) -> Indices:
+        """Indices into the table; `total` counts the observations of all runs."""
+        points = np.flatnonzero(self.run.fitted)[
+            self.fit.outliers(total)[: None if self.s0 else 0] // 2
+        ]
         return self.run.indices[np.isin(self.run.points, points)]
 
 

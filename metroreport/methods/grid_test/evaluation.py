@@ -35,6 +35,11 @@ def evaluate(task: Task[Settings, DataTable]) -> Evaluation:
         in_unit(plate.non_orthogonality, unit("rad"), "method.plate.non_orthogonality"),
         in_unit(plate.affinity, PLAIN, "method.plate.affinity"),
     )
+    if max(map(abs, known)) > 0.01:
+        raise refusal(
+            'a bare number is in rad or a plain ratio; give the unit, as in "7.8 cc" or "-1 µm/m"',
+            "method.plate",
+        )
     placed = "position" in table or settings.plate is not None
     fits = [
         affine.fit_run(table, run, periods, known, placed=placed)
@@ -196,5 +201,6 @@ class _Steps:
         if strays:
             phrase = say("warning.misnumbered", rows=abridged(strays), file=table.record.file)
             self.found.warnings.append(warning("misnumbered", phrase, rows=strays))
-        outliers = [row for each in self.fits for row in table.rows[each.outliers()]]
+        total = sum(len(each.fit.residuals) for each in self.fits)
+        outliers = [row for each in self.fits for row in table.rows[each.outliers(total)]]
         self.found.warnings += outlier_warnings([*outliers, *strays], table.record.file)

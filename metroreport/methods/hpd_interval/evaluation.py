@@ -142,6 +142,7 @@ def _corrections(outcome: Outcome, found: Evaluation) -> None:
                 outcome.small,
                 base=distance,
                 level=distance,
+                follows=[name for name in names if not name.startswith("reference")],
                 shares_terms_of=["correction"] if read is None else [],
             )
 
@@ -162,7 +163,11 @@ def _precision(outcome: Outcome, found: Evaluation) -> None:
             known.root(), say("baseline.sigma", distance=at), line.length, small, level=distance
         )
         variances[f"variance[{number}]"] = Estimate(
-            known, say("baseline.variance", distance=at), line.length**2, small**2
+            known,
+            say("baseline.variance", distance=at),
+            line.length**2,
+            small**2,
+            follows=[f"sigma[{number}]"],
         )
     found.estimates |= variances
     for name, row, estimate in zip(
@@ -180,6 +185,14 @@ def _precision(outcome: Outcome, found: Evaluation) -> None:
         if not estimate
     ]
     found.warnings += concerning("boundary", at_zero, found.estimates)
+    if {"sigma_constant", "reference_sigma"} & set(at_zero):
+        # The weights then take the shortest lines as all but exact.
+        corrections = tuple(
+            name for name, each in found.estimates.items() if isinstance(each.distribution, Student)
+        )
+        found.warnings.append(
+            warning("no_constant_part", say("warning.no_constant_part"), corrections)
+        )
 
 
 def _positions(outcome: Outcome, found: Evaluation) -> None:

@@ -59,7 +59,7 @@ def _significant(calibration: Calibration, rows: Array, values: Array, probabili
 
 
 def _require_invertible(calibration: Calibration, probability: float) -> None:
-    grid = np.linspace(*calibration.span, 2001)
+    grid = np.linspace(*calibration.reach, 2001)
     values, rows = calibration.whole(grid), calibration.model.rows(grid)
     if not np.isfinite(values).all():
         raise refusal("a term is not defined over the whole range, so there is no inverse", _KEY)
@@ -84,7 +84,7 @@ def _require_invertible(calibration: Calibration, probability: float) -> None:
 
 def exact_inverse(calibration: Calibration, readings: Array) -> Array:
     """x̂ with ŷ(x̂) = y, on the branch that continues the calibrated range."""
-    low, high = calibration.span
+    low, high = calibration.reach
     sign = np.sign(np.diff(calibration.whole(np.array([low, high]))))[0]
     beyond = (high - low) * np.geomspace(1e-6, 1e6, 1500)
     # Roots and logarithms end at zero; come close to it.

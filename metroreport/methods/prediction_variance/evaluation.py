@@ -96,9 +96,13 @@ class _Steps:
     settings: Settings
     table: Readings
 
+    @property
+    def _coefficients(self) -> list[str]:
+        return [f"b{index}" for index in range(len(self.calibration.model.terms))]
+
     def coefficients(self) -> None:
         calibration, root = self.calibration, self.calibration.root
-        names = [f"b{index}" for index in range(len(root))]
+        names = self._coefficients
         for index, (name, value) in enumerate(
             zip(names, calibration.fit.coefficients, strict=True)
         ):
@@ -173,12 +177,15 @@ class _Steps:
         model = self.calibration.model
         level = float(model.identity(np.array(at))) if model.reduced else None
         self.found.estimates[name] = Estimate(
-            Student(float(value), math.sqrt(variance), self.calibration.dof),
+            Student(
+                self.calibration.denoised(float(value)), math.sqrt(variance), self.calibration.dof
+            ),
             say(f"prediction.{series}.{self.settings.fit}", at=given(at, model.argument_unit)),
             model.fitted_unit,
             base=level,
             level=level,
             shares_terms_of=["mean"] if name.startswith("table") else [],
+            follows=[*self._coefficients, name.replace("predicted", "mean")],
         )
 
     def _extrapolation(self, names: list[str], at: Array, unit: Unit) -> None:
@@ -231,11 +238,11 @@ class _Steps:
                 ]
             u = math.sqrt(sum(part[0] for part in parts)) / abs(float(corrected.slopes[index]))
             dof = quantiles.welch_satterthwaite(parts) if u else calibration.dof
-            value = float(corrected.values[index])
+            value = calibration.denoised(float(corrected.values[index]))
             forms = {"corrected": (value, unit, "correction")}
             if model.units_agree:
                 forms["correction"] = (
-                    value - convert(each.mean, read_in, unit),
+                    calibration.denoised(value - convert(each.mean, read_in, unit)),
                     unit.difference,
                     "corrected",
                 )
@@ -247,6 +254,7 @@ class _Steps:
                     base=value,
                     level=value,
                     shares_terms_of=list(both) if prefix else [f"{twin}[{index + 1}]"],
+                    follows=self._coefficients,
                     origin=say("prediction.origin"),
                     absolute=series == "corrected",
                 )

@@ -265,7 +265,7 @@ def _later(outcome: Outcome, findings: Findings) -> dict[str, Exhibit]:
 
 def _figure(outcome: Outcome) -> Figure:
     calibration, settings, model = outcome.calibration, outcome.settings, outcome.calibration.model
-    grid, t = np.linspace(*calibration.span, 81), calibration.argument
+    grid, t = np.linspace(*calibration.reach, 81), calibration.argument
     deviations = calibration.shows_the_measurand
 
     def drawn(whole: Array, at: Array) -> Array:

@@ -58,7 +58,7 @@ def approximate_inverse(model: Model, coefficients: list[Decimal]) -> Symbol | N
 
 def exact_inverse(calibration: Calibration, printed: Printed) -> Symbol | None:
     """The closed form, where the function is a line or a parabola in x, √x, ln x or 1/x."""
-    grid = np.linspace(*calibration.span, 12)
+    grid = np.linspace(*calibration.reach, 12)
     model = calibration.model
     for degree in (1, 2):
         for substitute, back in _SUBSTITUTIONS:

@@ -108,9 +108,21 @@ class Calibration:
         return float(self.argument.min()), float(self.argument.max())
 
     @property
+    def reach(self) -> tuple[float, float]:
+        """The span; around a single point, a little to either side, so that there is a slope."""
+        low, high = self.span
+        margin = 0.0 if low < high else 1e-3 * (abs(low) or 1)
+        return low - margin, high + margin
+
+    @property
     def root(self) -> Array:
         """R with R·Rᵀ = C, the covariance of the coefficients."""
         return self.fit.root * (1.0 if self.sd is None else self.sd)
+
+    def denoised(self, value: float) -> float:
+        """With no scatter to hide it, rounding error around zero would be stated as a value."""
+        size = min(np.abs(self.observed).max(), np.abs(self.argument).max())
+        return 0.0 if self.sd == 0 and abs(value) < 1e-13 * size else value
 
     def fitted(self, t: Array) -> Array:
         with np.errstate(all="ignore"):

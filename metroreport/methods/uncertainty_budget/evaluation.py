@@ -232,8 +232,14 @@ class _Budget:
             output.unit,
             level=level,
             budget=self._lines(output, self.sensitivities[index], distribution),
+            follows=[
+                name + self.names[index][len(output.equation.name) :]
+                for name in formula.names(output.expression)
+            ],
             absolute=output.absolute,
         )
+        if output.scales_itself:
+            self.concerns.setdefault("percent", []).append(self.names[index])
         if distribution.u == 0 and self.model.linear(point.known)[index]:
             self.concerns.setdefault("no_uncertainty", []).append(self.names[index])
 

@@ -36,6 +36,26 @@ class Output:
     inputs: frozenset[str]
     """All that it depends on, through earlier outputs too."""
 
+    @property
+    def scales_itself(self) -> bool:
+        """As in 100·(a − b)/b, stated in %: the unit applies the factor once more."""
+
+        def factors(node: Node) -> list[Node]:
+            if not isinstance(node, Apply) or node.operation not in ("*", "/"):
+                return [node]
+            return [
+                each
+                for part in node.arguments[: 1 + (node.operation == "*")]
+                for each in factors(part)
+            ]
+
+        numbers = [each.value for each in factors(self.expression) if isinstance(each, Number)]
+        return (
+            self.unit.is_ratio
+            and self.unit.factor != 1
+            and any(abs(each * self.unit.factor - 1) < 1e-9 for each in numbers)
+        )
+
 
 @dataclass(frozen=True)
 class Model:
@@ -160,13 +180,15 @@ class _Builder:
                 "a point plus a difference, means something. Write a difference in K, or give "
                 "that input difference = true"
             )
-        target = self._unit(equation.name, kind, inputs)
+        target = self._unit(equation.name, expression, kind, inputs)
         target = target if kind.points > 0 else target.difference
-        self.kinds[equation.name] = replace(kind, unit=target if target.text else None)
+        self.kinds[equation.name] = replace(
+            kind, dimension=target.dimension, unit=target if target.text else None
+        )
         self.depends[equation.name] = inputs
         return Output(equation, expression, target, kind.points > 0, inputs)
 
-    def _unit(self, name: str, kind: Kind, inputs: frozenset[str]) -> Unit:
+    def _unit(self, name: str, expression: Node, kind: Kind, inputs: frozenset[str]) -> Unit:
         if (declared := self.settings.units.get(name)) is None:
             alike = (each.unit for each in self.known.values() if kind.dimension)
             named = (
@@ -175,7 +197,13 @@ class _Builder:
                 if each.dimension == kind.dimension
             )
             return kind.unit or next(named, coherent(kind.dimension))
-        if declared.dimension != kind.dimension or (kind.unit and not kind.unit.fits(declared)):
+        # 20·log10(a/b) is a number that the user calls dB; 2π·n turns a frequency into rad/s.
+        level = declared.text.startswith("dB") and not kind.dimension
+        turned = bool(kind.dimension) and "pi" in formula.names(expression)
+        if not level and (
+            declared.dimension != kind.dimension
+            or (kind.unit and not kind.unit.fits(declared) and not turned)
+        ):
             raise FormulaError(
                 f"the result is in {kind}, which does not fit {declared} in method.units"
             )

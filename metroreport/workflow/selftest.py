@@ -1,0 +1,90 @@
+"""Recomputing published examples on this installation (ISO/IEC 17025, 7.11.2)."""
+
+import json
+import platform
+import tomllib
+from dataclasses import dataclass
+from importlib import metadata
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from metroreport.engine import compute, parse_job
+from metroreport.errors import InputError
+from metroreport.version import VERSION
+from metroreport.workflow.output import write_file
+from metroreport.workflow.pango import require_pango
+from metroreport.workflow.registry import now
+from metroreport.workflow.rendering import require_replaceable
+
+FOLDER = files("metroreport.jobs")
+_LIBRARIES = ("numpy", "scipy", "pint", "pydantic", "matplotlib", "weasyprint", "pyHanko")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    path: str
+    expected: float
+    obtained: float | None
+    tolerance: float
+
+    @property
+    def agrees(self) -> bool:
+        return self.obtained is not None and abs(self.obtained - self.expected) <= self.tolerance
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    source: str
+    comparisons: list[Comparison]
+
+    @property
+    def deviations(self) -> int:
+        return sum(not each.agrees for each in self.comparisons)
+
+
+def definitions() -> list[dict[str, Any]]:
+    return list(tomllib.loads((FOLDER / "selftest/cases.toml").read_text(encoding="utf-8"))["case"])
+
+
+def recomputed(case: dict[str, Any]) -> Case:
+    folder, _, name = case["job"].partition("/")
+    try:
+        job = parse_job(
+            case["job"],
+            (FOLDER / folder / name).read_bytes(),
+            lambda file: (FOLDER / folder / file).read_bytes(),
+        )
+        results = json.loads(compute(job).to_json())
+    except InputError:
+        results = {}
+    comparisons = [
+        Comparison(path, expected, _found(results, path), tolerance)
+        for path, (expected, tolerance) in case["expect"].items()
+    ]
+    return Case(case["name"], case["source"], comparisons)
+
+
+def _found(results: Any, path: str) -> float | None:
+    try:
+        for key in (path if path.startswith("correlations") else f"quantities/{path}").split("/"):
+            results = results[int(key) if key.isdigit() else key]
+        return float(results)
+    except (LookupError, TypeError):
+        return None
+
+
+def selftest(report: Path) -> list[Case]:
+    """Runs every case, and writes the validation report whatever comes of them."""
+    require_pango()
+    from metroreport.certificate.pdf import validation_report
+
+    require_replaceable(report)
+    cases = [recomputed(each) for each in definitions()]
+    versions = {"metroreport": VERSION, "Python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in _LIBRARIES} | {
+        "System": platform.platform()
+    }
+    write_file(report, validation_report(cases=cases, versions=versions, when=now()))
+    return cases

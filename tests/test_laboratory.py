@@ -1,0 +1,320 @@
+"""Languages, letterhead, DCC and the quick start."""
+
+import base64
+import io
+import json
+import os
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+from lxml import etree
+from PIL import Image
+from pypdf import PdfReader
+from pytest import approx
+from support import (
+    JOBS,
+    PARTICULARS,
+    ROOT,
+    assert_pdfa,
+    csv,
+    edit,
+    job_text,
+    load,
+    refused,
+    run,
+    text_of,
+    write_job,
+)
+
+import metroreport
+from metroreport import methods, units, wording
+from metroreport.certificate import dsi, fonts
+from metroreport.cli.commands import app
+from metroreport.workflow import selftest
+
+EXAMPLES = sorted(path.parent.name for path in JOBS.glob("*/job.toml"))
+SPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
+PLAIN_JOB = (
+    job_text("uncertainty-budget", 'model = ["y = a"]\ninputs.a = { value = 1, standard = 0.1 }')
+    + PARTICULARS
+)
+
+
+@pytest.mark.parametrize("code", wording.languages())
+def test_each_catalogue_has_every_message_with_the_same_gaps_and_printable_characters(code):
+    def gaps(language):
+        return {
+            key: sorted(re.findall(r"\{\w+\}", text)) for key, text in language.messages.items()
+        }
+
+    language = wording.language(code)
+    assert gaps(language) == gaps(wording.language("en"))
+    assert all(text.count(mark) % 2 == 0 for text in language.messages.values() for mark in "*~^")
+    assert fonts.lacking("".join(language.messages.values()), [fonts.content(fonts.REGULAR)]) == []
+
+
+def test_every_message_that_the_code_names_is_in_the_catalogue():
+    files = [*ROOT.glob("metroreport/**/*.py"), *ROOT.glob("templates/**/*.html")]
+    named = {
+        key
+        for file in files
+        for key in re.findall(r'\b(?:say|t|inline)\(\s*"([\w.-]*\w)"[,)]', file.read_text())
+    }
+    assert len(named) > 200
+    assert named <= set(wording.language().messages)
+
+
+def read_back(real):
+    """A D-SI number and its uncertainty in base units, by pint's own reading of the unit."""
+    text = (
+        real.findtext("si:unit", namespaces=SPACES)
+        .replace("degreecelsius", "kelvin")
+        .replace("\\one", "\\dimensionless")
+    )
+    text = re.sub(r"\\tothe\{(.*?)\}", r"**\1", re.sub(r"(milli|micro|kilo)\\", r"\1", text))
+    size = units.registry().Quantity(1, text.replace("\\", "*")[1:]).to_base_units()
+    found = {etree.QName(each).localname: each.text for each in real.iter()}
+    return found, size.magnitude
+
+
+def assert_dcc(xml, results):
+    root = etree.fromstring(xml)
+    if schema := os.environ.get("DCC_SCHEMA"):
+        etree.XMLSchema(etree.parse(schema)).assertValid(root)
+    quantities = root.findall(".//dcc:result/dcc:data/dcc:quantity", SPACES)
+    assert len(quantities) == len(results.quantities)
+    for element in quantities:
+        found, size = read_back(element.find(".//si:real", SPACES))
+        expected = results.quantities[found["label"]]
+        scale = size / expected._presentation.unit.factor
+        assert float(found["value"]) * scale == approx(expected.value, rel=1e-12, abs=0)
+        if expected.expanded_uncertainty is not None:
+            assert float(found["valueExpandedMU"]) * scale == approx(
+                expected.expanded_uncertainty, abs=0
+            )
+            assert float(found["coverageFactor"]) == expected.coverage_factor
+        elif expected.interval:
+            assert [float(found[end]) * scale for end in ("intervalMin", "intervalMax")] == approx(
+                expected.interval, abs=0
+            )
+        decision = results.decisions.get(found["label"])
+        assert element.findtext(".//dcc:conformity", namespaces=SPACES) == (
+            decision and decision.verdict.replace(" p", "P").replace(" f", "F")
+        )
+    return root
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_example_issues_in_english_and_german_with_a_dcc_that_reads_back(lab, name):
+    results, pdfs = metroreport.compute(JOBS / name), []
+    for code, words, number in (
+        ("en", "Measurement uncertainty", r"\d\.\d+ ?[±\[°µm]"),
+        ("de", "Messunsicherheit", r"\d,\d+ ?[±\[°µm]"),
+    ):
+        job = shutil.copytree(JOBS / name, Path(code))
+        edit(job / "job.toml", "[certificate]", f'[certificate]\nlanguage = "{code}"')
+        pdfs.append(metroreport.issue(job).pdf)
+        text = " ".join(text_of(pdfs[-1]))
+        assert words in text
+        assert re.search(number, text)
+        assert ("Figure" in text) == (code == "en")
+        (xml,) = PdfReader(pdfs[-1]).attachments["dcc.xml"]
+        assert xml == (pdfs[-1].parent / "dcc.xml").read_bytes()
+        assert (
+            assert_dcc(xml, results).findtext(".//dcc:uniqueIdentifier", namespaces=SPACES)
+            == pdfs[-1].stem
+        )
+    assert_pdfa(*pdfs)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("mg/L", r"\milli\gram\litre\tothe{-1}"),
+        ("kΩ", r"\kilo\ohm"),
+        ("kg/m³", r"\kilogram\metre\tothe{-3}"),
+        ("°C", r"\degreecelsius"),
+        ("″", r"\arcsecond"),
+        ("", r"\one"),
+        *(
+            (text, None)
+            for text in ("inch", "°F", "cc", "bar", "ppm", "dB", "pH", "{m2}", "{volt}")
+        ),
+    ],
+)
+def test_units_in_d_si(text, expected):
+    assert dsi.spelled(units.unit(text)) == expected
+
+
+def test_a_unit_outside_the_si_stands_beside_its_si_value():
+    method = (
+        'model = ["t = a", "n = b"]\ninputs.a = { value = "68 °F", standard = 1.8 }\ninputs.b = '
+        '{ value = "3 {clicks}", standard = 1 }\ncoverage_factor = 2'
+    )
+    results, parent = (
+        metroreport.compute(load(job_text("uncertainty-budget", method))),
+        etree.Element("parent"),
+    )
+    for name, each in results.quantities.items():
+        dsi.add_number(parent, each.value, each._presentation.unit, name, each)
+    assert parent.xpath(
+        "si:hybrid/*/si:unit/text() | si:real/si:unit/text()", namespaces=SPACES
+    ) == [r"\kelvin", "|°F", "|clicks"]
+    assert [
+        float(each)
+        for each in parent.xpath(
+            "si:hybrid/*[1]//*[contains(name(), 'value')]/text()", namespaces=SPACES
+        )
+    ] == approx([293.15, 2])
+
+
+def test_two_languages_long_names_and_a_long_table_lose_nothing(lab):
+    customer, address = (
+        "Example " + " ".join(f"Word{index}" for index in range(40)),
+        [f"Line{index} of the address" for index in range(5)],
+    )
+    particulars = PARTICULARS.replace("Example Customer", customer).replace(
+        '"Example Town"', json.dumps(address)
+    )
+    later = [round(1.003 + index / 100, 3) for index in range(200)]
+    text = job_text(
+        "prediction-variance", f"degree = 1\ncorrect = {later}\npredict = [9]", 'unit = "V"'
+    ) + particulars.replace("[certificate]", '[certificate]\nlanguage = "de+en"')
+    pdf = metroreport.issue(
+        write_job("job", text, csv(reference=[1, 2, 3, 4], indication=[1.01, 2, 3.02, 4.01]))
+    ).pdf
+    pages = " ".join(text_of(pdf))
+    for words in (
+        "Kalibrierschein",
+        "Calibration certificate",
+        "Anzeige in V / Indication in V",
+        "liegt außerhalb",
+        "lies outside",
+        *customer.split(),
+        *address,
+        *(f"{each}".replace(".", ",") for each in later),
+    ):
+        assert words.replace(" ", "") in pages.replace(" ", "")
+    assert_pdfa(pdf)
+
+
+def picture(mode, form):
+    Image.new(mode, (300, 100), 128).save(content := io.BytesIO(), form)
+    return content.getvalue()
+
+
+def test_logos_keep_the_file_pdfa(lab):
+    inner = base64.b64encode(picture("RGBA", "PNG")).decode()
+    drawing = (
+        '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 90 30"><circle r="9" '
+        'opacity="0.5"/><text y="20">Lab</text><image width="30" height="10" '
+        f'href="data:image/png;base64,{inner}"/></svg>'
+    )
+    edit("lab.toml", '# logo = "logo.svg"', 'logo = "logo"')
+    pdfs = []
+    for content in (picture("RGBA", "PNG"), picture("CMYK", "JPEG"), drawing.encode()):
+        Path("logo").write_bytes(content)
+        pdfs.append(metroreport.issue(write_job("job", PLAIN_JOB), again=True).pdf)
+        assert len(PdfReader(pdfs[-1]).pages[0].images) >= 1
+    assert_pdfa(*pdfs)
+    Path("logo").write_bytes(b"no picture")
+    with refused("laboratory.logo", "PNG, JPEG or SVG"):
+        metroreport.preview("job")
+
+
+def test_a_laboratory_sets_paper_texts_blocks_and_style(lab):
+    edit(
+        "lab.toml", 'paper = "A4"', 'paper = "Letter"\ntemplate = "blocks.html"\ncss = "style.css"'
+    )
+    edit(
+        "lab.toml",
+        "# [texts.en]",
+        '[texts.en]\nclosing = "Our <closing> words"\nfooter = "Our footer"',
+    )
+    Path("blocks.html").write_text(
+        "{% block title %}<h1>Report {{ number }} for {{ customer.name }}</h1>{% endblock %}"
+    )
+    Path("style.css").write_text("h1 { text-transform: uppercase }")
+    pdf = metroreport.issue(write_job("job", PLAIN_JOB)).pdf
+    text = " ".join(text_of(pdf))
+    assert all(
+        words in text
+        for words in (
+            f"REPORT {pdf.stem} FOR EXAMPLE CUSTOMER",
+            "Our <closing> words",
+            "Our footer",
+            "Uncertainty budget",
+        )
+    )
+    assert list(PdfReader(pdf).pages[0].mediabox) == [0, 0, 612, 792]
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ("{{ custmer }}", ["line 2", "custmer"]),
+        ("{{ t.__globals__ }}", ["unsafe"]),
+        ("{% if %}", ["line 2"]),
+        ("{% endblock %}{% block titel %}", ['"title"']),
+        ('<img src="lab.toml">', ["only the logo"]),
+        ('<img src="http://127.0.0.1:9/logo.png">', ["only the logo"]),
+    ],
+)
+def test_templates_are_strict_sandboxed_and_load_nothing(lab, block, words):
+    edit("lab.toml", 'paper = "A4"', 'template = "blocks.html"')
+    Path("blocks.html").write_text(f"{{% block title %}}\n{block}{{% endblock %}}")
+    with refused(*words):
+        metroreport.preview(write_job("job", PLAIN_JOB))
+
+
+@pytest.mark.parametrize("kind", methods.KINDS)
+def test_new_writes_a_job_that_runs(kind):
+    assert run("new", kind, "job").status == 0
+    assert json.loads(run("compute", "job", "--json").out)["method"] == kind
+    assert run("new", kind, "job").status == 2
+
+
+def test_the_schema_describes_every_key_and_judges_files_as_the_program_does(lab):
+    schema = json.loads(run("schema").out)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    assert all(
+        key["description"]
+        for each in schema["$defs"].values()
+        for key in each["properties"].values()
+    )
+    for file in (*JOBS.glob("*/job.toml"), Path("lab.toml")):
+        jsonschema.validate(
+            json.loads(json.dumps(tomllib.loads(file.read_text()), default=str)), schema
+        )
+    for wrong in ("degre = 1", "probability = 95", 'shape = "circle"'):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(tomllib.loads(job_text("prediction-variance", wrong)), schema)
+
+
+def test_each_command_has_an_example_in_its_help():
+    commands = [[each.name or each.callback.__name__] for each in app.registered_commands]
+    commands += [
+        ["archive", each.name or each.callback.__name__]
+        for each in app.registered_groups[0].typer_instance.registered_commands
+    ]
+    for command in commands:
+        assert f"  metroreport {' '.join(command)}" in run(*command, "--help").out
+    assert run("--version").out == f"metroreport {metroreport.__version__}\n"
+
+
+def test_selftest_passes_and_fails_on_a_deviation(monkeypatch):
+    assert run("selftest").status == 0
+    text = " ".join(text_of("metroreport-validation.pdf"))
+    assert all(
+        words in text
+        for words in ("Passed", "Expected Obtained Tolerance", "H.3", "Hallert", "scipy")
+    )
+    assert_pdfa("metroreport-validation.pdf")
+    wrong = selftest.definitions()[2] | {"expect": {"b0/value": [-0.1714, 5e-5]}}
+    monkeypatch.setattr(selftest, "definitions", lambda: [wrong])
+    assert run("selftest").status == 1
+    assert "DEVIATES" in text_of("metroreport-validation.pdf")[0]
