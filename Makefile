@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pango
+.PHONY: demo test lint pango coverage-study speed docs
 
 demo: pango
 	$(BIN)/metroreport issue jobs/thermometer
@@ -28,3 +28,13 @@ pango: .venv/installed
 .venv/tools: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
 	@touch $@
+
+coverage-study: .venv/tools
+	$(BIN)/python benchmarks/coverage_study.py
+
+speed: pango .venv/tools
+	$(BIN)/python benchmarks/speed.py
+
+docs: pango .venv/tools
+	$(BIN)/python docs/make_reference.py
+	$(BIN)/python docs/make_pictures.py

@@ -19,8 +19,8 @@ from simulations import ERRORS, SIMULATIONS
 
 from metroreport import InputError, compute
 
-# The warnings by which the program says that an interval may be too narrow.
-CAUTIONS = {"no_constant_part", "small_sample"}
+# The warnings by which the program says that an interval may miss its probability.
+CAUTIONS = {"few_points", "few_readings", "no_constant_part"}
 
 
 def covered(method, size, errors, run):
@@ -31,8 +31,13 @@ def covered(method, size, errors, run):
         results = compute(job)
     except InputError:
         return {}, set()
-    hits = {name: (found := results.quantities[name].interval)[0] <= true <= found[1] for name, true in truth.items()}
-    return hits, {name for each in results.warnings if each.code in CAUTIONS for name in each.quantities}
+    hits = {
+        name: (found := results.quantities[name].interval)[0] <= true <= found[1]
+        for name, true in truth.items()
+    }
+    return hits, {
+        name for each in results.warnings if each.code in CAUTIONS for name in each.quantities
+    }
 
 
 def share(hits):
@@ -52,7 +57,10 @@ def study(method, size, runs, pool):
             cells[name].append(share([hits[name] for hits, _ in done]))
             quiet = [hits[name] for hits, warned in done if name not in warned]
             if errors == "normal" and 0 < len(quiet) < len(done):
-                notes.append(f"{method}, {size}, normal, {name}: {share(quiet)} in the {len(quiet)} runs without a warning")
+                notes.append(
+                    f"{method}, {size}, normal, {name}: {share(quiet)} in the {len(quiet)} "
+                    "runs without a warning"
+                )
     for name, row in cells.items():
         print(f"| {method} | {size} | `{name}` | {' | '.join(row)} |", flush=True)
     return notes
@@ -67,7 +75,12 @@ def main():
     print("|---" * (3 + len(ERRORS)) + "|")
     with ProcessPoolExecutor() as pool:
         chosen = [arguments.only] if arguments.only else SIMULATIONS
-        notes = [note for method in chosen for size in SIMULATIONS[method][1] for note in study(method, size, arguments.runs, pool)]
+        notes = [
+            note
+            for method in chosen
+            for size in SIMULATIONS[method][1]
+            for note in study(method, size, arguments.runs, pool)
+        ]
     print("", *notes, sep="\n")
 
 

@@ -27,9 +27,10 @@ from metroreport.results import Quantity, Results, ResultWarning
 from metroreport.results.exhibits import Exhibits
 from metroreport.results.findings import warning
 from metroreport.results.sources import TableRecord
-from metroreport.stats.distributions import Distribution
+from metroreport.stats.distributions import Distribution, Student
 from metroreport.stats.series import correlation
 from metroreport.uncertainty import capability, conformity, type_b
+from metroreport.uncertainty.budgets import rests_on_few_readings
 from metroreport.uncertainty.coverage import cover, is_scatter, quantity
 from metroreport.uncertainty.estimates import Estimate
 from metroreport.version import VERSION
@@ -152,6 +153,7 @@ def _results(job: Job, progress: Progress, exhibits: bool) -> Results:
             *evaluation.warnings,
             *evaluation.review(findings),
             *concerning("type_b_left_out", type_b.left_out(estimates, effects), estimates),
+            *concerning("few_readings", _with_few_readings(estimates), estimates),
             *raised,
         ),
         budgets={name: each.budget for name, each in estimates.items() if each.budget},
@@ -166,6 +168,14 @@ def _results(job: Job, progress: Progress, exhibits: bool) -> Results:
         },
         _exhibits=evaluation.present(findings) if exhibits else Exhibits(),
     )
+
+
+def _with_few_readings(estimates: Mapping[str, Estimate]) -> list[str]:
+    return [
+        name
+        for name, each in estimates.items()
+        if isinstance(each.distribution, Student) and rests_on_few_readings(each.budget)
+    ]
 
 
 def _stated(

@@ -127,6 +127,17 @@ class Unit:
 PLAIN = Unit()
 LENGTH: Dimension = (("m", Fraction(1)),)
 TEMPERATURE: Dimension = (("K", Fraction(1)),)
+# With pint's names. Loading pint takes longer than most computations; these units spare it.
+EVERYDAY = {
+    "m": (Unit("m", 1.0, LENGTH), "meter"),
+    "mm": (Unit("mm", 1e-3, LENGTH), "millimeter"),
+    "µm": (Unit("µm", 1e-6, LENGTH), "micrometer"),
+    "nm": (Unit("nm", 1e-9, LENGTH), "nanometer"),
+    "K": (Unit("K", 1.0, TEMPERATURE), "kelvin"),
+    "mK": (Unit("mK", 1e-3, TEMPERATURE), "millikelvin"),
+    "°C": (Unit("°C", 1.0, TEMPERATURE, 273.15), "degree_Celsius"),
+    "%": (Unit("%", 0.01), "percent"),
+}
 
 
 def combined(first: Dimension, second: Dimension, power: Fraction) -> Dimension:
@@ -168,6 +179,8 @@ def _expression(text: str) -> str:
 
 def factors(text: str) -> dict[str, float] | None:
     """The powers of the named units in a printed one, by pint's names; None if it has others."""
+    if text in EVERYDAY:
+        return {EVERYDAY[text][1]: 1}
     if any(map(_scale, re.findall(r"[A-Za-z]+", text))):
         return None
     try:
@@ -189,6 +202,8 @@ def unit(text: str) -> Unit:
         shown = re.sub(pattern, spelling, shown)
     if shown in ("", "1", "-", "–", "—"):
         return PLAIN
+    if shown in EVERYDAY:
+        return EVERYDAY[shown][0]
     try:
         return _look_up(shown)
     except Exception:  # pint's parser raises whatever its evaluation meets

@@ -191,7 +191,7 @@ def test_two_languages_long_names_and_a_long_table_lose_nothing(lab):
     for words in (
         "Kalibrierschein",
         "Calibration certificate",
-        "Anzeige in V / Indication in V",
+        "Referenzwert in V / Reference value in V",
         "liegt außerhalb",
         "lies outside",
         *customer.split(),

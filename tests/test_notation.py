@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from metroreport import notation
+from metroreport import notation, units
 from metroreport.units import UnitError, measure, unit
 
 
@@ -83,3 +83,10 @@ def test_units_by_their_si_definitions(text, target, difference, expected):
 def test_what_would_convert_wrongly_is_refused(text, target):
     with pytest.raises(UnitError):
         measure(text).to(unit(target))
+
+
+@pytest.mark.parametrize("text", units.EVERYDAY)
+def test_the_everyday_units_are_pints(text):
+    known, name = units.EVERYDAY[text]
+    assert known == units._look_up(text)
+    assert units.registry().Unit(name) == units.registry().Unit(units._expression(text))

@@ -1,5 +1,7 @@
 """Arguments and terminal output. Each command imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -21,6 +23,10 @@ def main() -> None:
 
     # The matrices here are small: threads cost more than they give, most of all in a batch.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and layout make millions of objects; the collector need not look at them so often.
+    # What is frozen, it does not walk once more on the way out.
+    gc.set_threshold(100_000, 5, 5)
+    atexit.register(gc.freeze)
     # Libraries log tracebacks of what we report in our own words.
     logging.disable()
     if not sys.warnoptions:

@@ -7,6 +7,8 @@ from metroreport.phrases import Wording
 from metroreport.results import Budget, Contribution
 from metroreport.units import Unit
 
+_FEW_DOF = 4
+
 
 def line(
     name: str,
@@ -49,3 +51,16 @@ def with_shares(lines: Budget, u: float | None, earlier_variance: float = 0.0) -
         return None if each.share is None else each.share * earlier_variance / u**2
 
     return tuple(replace(each, share=share(each)) for each in lines)
+
+
+def rests_on_few_readings(lines: Budget) -> bool:
+    """Where Welch-Satterthwaite covers too little: a Type A term of few dof among other terms.
+
+    If those readings happen to agree, u falls and the effective dof rise, both at once.
+    """
+    few = [
+        each
+        for each in lines
+        if each.distribution == "type-a" and (each.dof or math.inf) < _FEW_DOF
+    ]
+    return bool(few) and any(each.contribution and each.dof != few[0].dof for each in lines)

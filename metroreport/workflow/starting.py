@@ -32,6 +32,12 @@ def json_schema(*, job: bool = True, lab: bool = True) -> dict[str, Any]:
     # Defaults that are physical values have no JSON form; their descriptions name them.
     with warnings.catch_warnings(action="ignore"):
         links, schema = models_json_schema([(model, "validation") for model in models.values()])
+    # Only the tables of the files; pydantic also lists the classes that values are parsed into.
+    schema["$defs"] = {
+        name: each
+        for name, each in schema["$defs"].items()
+        if each.get("additionalProperties") is False
+    }
     definitions, choices = schema["$defs"], []
 
     def followed(link: dict[str, Any]) -> Any:

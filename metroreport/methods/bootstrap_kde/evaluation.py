@@ -33,7 +33,7 @@ POINT_ROLES = (
     Role("z", required=False),
     Role("point", "text", required=False, blank=True),
 )
-_FEWEST_DOF = 5
+_FEWEST_DOF, _AMPLE_DOF = 5, 15
 _POOR_FIT = 0.05
 
 
@@ -143,6 +143,8 @@ def _bootstrap(task: Task[Settings, DataTable], outcome: Outcome, found: Evaluat
         if abs(outcome.bias[name]) > (found.estimates[name].u or 0) / 4
     ]
     found.warnings += concerning("bias", biased, found.estimates)
+    if settings.widen and subject.fit and sources[-1].dof < _AMPLE_DOF:
+        found.warnings.append(warning("few_points", say("warning.few_points"), tuple(names)))
     if resamples.redrawn > 0.01 * settings.resamples:
         share = about(100 * resamples.redrawn / (resamples.redrawn + settings.resamples), unit("%"))
         found.warnings.append(warning("degenerate", say("warning.degenerate", share=share)))

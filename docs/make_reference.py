@@ -1,0 +1,82 @@
+"""Writes reference.md from the schemas. A test fails if the two are out of step."""
+
+from pathlib import Path
+
+from metroreport import methods
+from metroreport.job.document import model_within
+from metroreport.job.lab import LabFile
+from metroreport.job.schema import AnyJobFile, DataTable, MethodSettings
+from metroreport.job.uncertain import Uncertain
+
+INTRODUCTION = """# Job and lab reference
+
+Every key of `job.toml` and `lab.toml`; `make docs` writes this page from the schemas.
+An unknown key is refused. [Conventions](conventions.md) says how values and units are written.
+
+For completion and checking in an editor, save `metroreport schema job > job.schema.json` and, in
+one that uses Taplo, start the job with the line `#:schema ./job.schema.json`.
+"""
+
+
+def default_of(field):
+    if field.is_required():
+        return "required"
+    if isinstance(field.default, str):
+        return f'`"{field.default}"`'
+    return f"`{str(field.default).lower()}`" if isinstance(field.default, int | float) else ""
+
+
+def tables(model, path, inherited=None):
+    """The keys of a table, and then those of the tables within it."""
+    model.model_rebuild()
+    known = inherited.model_fields if inherited else {}
+    own = {name: field for name, field in model.model_fields.items() if name not in known}
+    lines, below = [], []
+    for name, field in own.items():
+        inner = model_within(field.annotation)
+        meaning = field.description or inner.__doc__
+        choices = getattr(field.annotation, "__args__", ())
+        choices = (
+            choices
+            if all(isinstance(each, str) for each in choices)
+            else getattr(choices[0], "__args__", ())
+        )
+        if choices and all(isinstance(each, str) and each.strip() for each in choices):
+            meaning += " One of " + ", ".join(f"`{each}`" for each in choices) + "."
+        lines.append(f"| `{name}` | {default_of(field)} | {meaning} |")
+        if inner and not (inner is DataTable and path):
+            named = "NAME" if "dict[" in str(field.annotation) else ""
+            place = ".".join(filter(None, (path, name, named)))
+            below += tables(inner, place, Uncertain if issubclass(inner, Uncertain) else None)
+    also = ["Also the keys of [an uncertainty](#an-uncertainty).", ""] * (inherited is Uncertain)
+    heading = [f"### `[{path}]`", ""] * bool(path)
+    return (
+        [*heading, *also, "| Key | Default | Meaning |", "|---|---|---|", *lines, "", *below]
+        if lines
+        else []
+    )
+
+
+def reference():
+    lines = [
+        INTRODUCTION,
+        "## Every job",
+        "",
+        *tables(AnyJobFile, ""),
+        "### An uncertainty",
+        "",
+        *tables(Uncertain, ""),
+    ]
+    for kind in methods.KINDS:
+        method = methods.method(kind)
+        lines += [
+            f"## Method `{kind}`",
+            "",
+            *tables(method.settings, "method", MethodSettings),
+            *tables(method.data, "data", DataTable),
+        ]
+    return "\n".join([*lines, "## lab.toml", "", *tables(LabFile, "")])
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")
