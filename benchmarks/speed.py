@@ -23,7 +23,8 @@ from metroreport import compute, load_job
 from metroreport.archive import records, register
 from metroreport.certificate import fonts
 from metroreport.certificate.content import Content
-from metroreport.certificate.pages import Pages, environment
+from metroreport.certificate.pages import Pages
+from metroreport.certificate.templating import environment
 from metroreport.engine import compute_for_print
 from metroreport.job.lab import load_lab
 from metroreport.job.loaded import sources

@@ -29,13 +29,7 @@ _SCALES = {
     **dict.fromkeys(("px", "pixel", "pixels"), "px"),
     "div": "div",
 }
-_ALIASES = {
-    "cc": "(hectomicrogon)",
-    "Nm": "(N*m)",
-    "Torr": "torr",
-    "rpm": "(1/min)",
-    "mil": "thou",
-}
+_ALIASES = {"cc": "(hectomicrogon)", "Nm": "(N*m)", "Torr": "torr", "rpm": "(1/min)", "mil": "thou"}
 _SPELLINGS = (
     ("[μ\u00b5]", "µ"),
     (r"(?<![A-Za-z])u(?=(m|g|s|V|A|K|F|H|L|l|N|S|T|W|Pa|rad|in|mol|[Oo]hm)(?![A-Za-z]))", "µ"),

@@ -2,6 +2,7 @@ import os
 import shutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("METROREPORT_DEBUG", "1")
 
 import pytest
 from hypothesis import settings

@@ -130,6 +130,14 @@ def test_metres_and_millimetres_give_the_same_with_four_components():
     )
 
 
+def test_many_lines_against_a_short_reference_survey():
+    results = calibrate(
+        survey(BOTH_WAYS * 12), "at = [300]", REFERENCE, reference=survey(ONE_WAY, 2e-4, 0)
+    )
+    low, high = results.quantities["sigma[1]"].interval
+    assert 0.85 * high < low < np.hypot(1e-3, 9e-4) < high
+
+
 def test_the_refractivity_of_the_iag_formula():
     """658 nm, 12 °C, 1013.25 hPa and 60 % are the reference state of many total stations."""
     assert refractivity(0.658, np.array(12), np.array(1013.25), np.array(60)) == approx(

@@ -1,4 +1,6 @@
+import contextlib
 import hashlib
+import io
 import json
 import subprocess
 import sys
@@ -7,6 +9,7 @@ from pypdf import PdfReader
 from support import JOBS, assert_pdfa, csv, job_text, refused, run, text_of, tool, write_job
 
 import metroreport
+from metroreport.cli import terminal
 
 
 def test_the_pages_hold_the_figures_published_in_jcgm_100_h3(thermometer):
@@ -146,3 +149,16 @@ def test_missing_pango_says_what_to_install(lab, monkeypatch, tmp_path):
     done = run("issue", JOBS / "thermometer")
     assert done.status == 3
     assert "apt install libpango" in done.err
+
+
+def test_long_work_shows_a_progress_bar_on_a_terminal_only(monkeypatch):
+    class Screen(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    for stream in (Screen(), io.StringIO()):
+        with contextlib.redirect_stderr(stream), terminal.progress_bar("Computing") as progress:
+            metroreport.compute(JOBS / "ring-gauge", progress=progress)
+        assert ("100%" in stream.getvalue()) == stream.isatty()

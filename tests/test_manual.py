@@ -12,7 +12,7 @@ from support import JOBS, ROOT, edit, job_text, run, text_of, write_job
 
 import metroreport
 from metroreport import limits
-from metroreport.certificate.pages import environment
+from metroreport.certificate.templating import environment
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]

@@ -53,8 +53,7 @@ def test_ordinary_files(text, encoding):
 
 
 @pytest.mark.parametrize(
-    "header",
-    ["x [mm],y (\u00b5m)", "x / mm,y in \u03bcm", "x,y\nmm,um", "x,y\n[mm],[µm]"],
+    "header", ["x [mm],y (\u00b5m)", "x / mm,y in \u03bcm", "x,y\nmm,um", "x,y\n[mm],[µm]"]
 )
 def test_units_in_the_header_or_below_it(header):
     assert numbers(f"{header}\n1.5,-2250\n1250,4\n", unit=unit("mm")) == CLEAN
@@ -71,6 +70,15 @@ def test_units_in_the_header_or_below_it(header):
 )
 def test_columns_by_number(text):
     assert numbers(text, columns={"x": 2, "y": 3}) == CLEAN
+
+
+def test_columns_that_cannot_be_meant_are_refused():
+    with refused("two roles"):
+        read("a,b\n1,2\n", columns={"x": "a", "y": "a"})
+    with refused("number the columns"):
+        read("1,2\n", header_row=0)
+    with refused("data.delimiter", "data.decimal"):
+        read_table(b"1,5\n2,5\n", [Role("x")], Layout("data.csv", columns={"x": 1}))
 
 
 def test_the_record_says_how_the_file_was_understood():

@@ -171,3 +171,11 @@ def test_refusals(more, words):
 def test_a_term_that_does_not_reach_a_derived_result_is_warned_about():
     (warning,) = fit(term("b0", "standard = 1")).warnings
     assert (warning.code, warning.quantities[0]) == ("type_b_left_out", "corrected[1]")
+
+
+@pytest.mark.parametrize(
+    ("readings", "expected"), [([1, 2, 4], ["few_readings"]), ([1, 2, 4, 3, 5], [])]
+)
+def test_welch_satterthwaite_on_few_readings_is_warned_about(readings, expected):
+    method = f'model = ["y = a"]\ninputs.a.readings = {readings}'
+    assert codes(compute("uncertainty-budget", method, more=term("y", "standard = 1"))) == expected

@@ -17,11 +17,12 @@ from metroreport import limits
 from metroreport.certificate import attachments, fonts, logo
 from metroreport.certificate.content import Content, Rendered
 from metroreport.certificate.dcc import dcc
-from metroreport.certificate.pages import Pages, environment
+from metroreport.certificate.pages import Pages
+from metroreport.certificate.templating import environment
 from metroreport.certificate.voice import Voice
 from metroreport.errors import InputError, Problem, refusal
 from metroreport.job.files import DCC_FILE, RESULTS_FILE
-from metroreport.job.lab import Lab
+from metroreport.job.lab import Appearance, Lab
 from metroreport.job.loaded import sources
 from metroreport.phrases import say
 from metroreport.wording import Language
@@ -59,9 +60,7 @@ class Press:
 
 
 @lru_cache(maxsize=4)
-def press(
-    paper: str = "A4", accent: str = "#16477a", css: str = "", added: tuple[bytes, ...] = ()
-) -> Press:
+def press(paper: str, accent: str, css: str = "", added: tuple[bytes, ...] = ()) -> Press:
     bundled = {
         "regular": fonts.REGULAR,
         "italic": fonts.ITALIC,
@@ -127,11 +126,11 @@ def _rendered(content: Content) -> Rendered:
     logos = _logo_of(content.lab)
     page = pages.html(next(iter(logos), None))
     drawn = logos.get("asset:logo.svg", b"").decode()
-    _require_glyphs(content, printer, page + drawn + "".join(pages.figures.values()))
+    _require_glyphs(content, printer, page + drawn + "".join(pages.typesetter.figures.values()))
     if page.count("<tr") > limits.PAGES * _ROWS_ON_A_PAGE:
         raise _too_long(content)
     document = printer.document(
-        page, {name: svg.encode() for name, svg in pages.figures.items()} | logos
+        page, {name: svg.encode() for name, svg in pages.typesetter.figures.items()} | logos
     )
     if len(document.pages) > limits.PAGES:
         raise _too_long(content)
@@ -179,7 +178,10 @@ def stamp(
 
 def validation_report(**context: object) -> bytes:
     page = environment().get_template("validation.html").render(context)
-    return bytes(press().document(page, {}).write_pdf(pdf_variant="pdf/a-3u"))
+    usual = Appearance()
+    return bytes(
+        press(usual.paper, usual.accent).document(page, {}).write_pdf(pdf_variant="pdf/a-3u")
+    )
 
 
 def _too_long(content: Content) -> InputError:

@@ -12,7 +12,7 @@ from metroreport.certificate.voice import Voice
 from metroreport.phrases import Amount, Symbol, Wording, say
 from metroreport.results import Quantity
 from metroreport.results.exhibits import Column, Stated, Table
-from metroreport.results.findings import statement
+from metroreport.results.findings import per_cent, statement
 from metroreport.units import Unit
 
 # Widths in the text font, in em.
@@ -99,11 +99,7 @@ def dof(value: float | None) -> Wording:
 
 
 def probability(quantity: Quantity) -> Amount | None:
-    return (
-        None
-        if quantity.probability is None
-        else Amount(notation.percent(quantity.probability), "%")
-    )
+    return None if quantity.probability is None else per_cent(quantity.probability)
 
 
 def _stated(stated: Stated, quantities: Mapping[str, Quantity], voice: Voice) -> list[Column]:

@@ -42,3 +42,11 @@ def main() -> None:
     except (OSError, MemoryError) as error:
         complain(error if isinstance(error, OSError) else "there is not enough memory")
         sys.exit(ENVIRONMENT)
+    except Exception as error:
+        if os.environ.get("METROREPORT_DEBUG"):
+            raise
+        complain(
+            f"a fault in metroreport itself stopped the work ({type(error).__name__}: "
+            f"{error}); set METROREPORT_DEBUG=1 to see where, and please report it"
+        )
+        sys.exit(ENVIRONMENT)

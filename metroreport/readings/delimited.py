@@ -3,11 +3,10 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 
 from metroreport import limits
-from metroreport.errors import InputError
 from metroreport.readings import header as headers
 from metroreport.readings.numbers import looks_numeric
 from metroreport.readings.table import Header, Layout, Role, Row, Sheet
@@ -162,46 +161,57 @@ def _fits(header: Header, delimiter: str, below: Sequence[str]) -> int:
     )
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    """How a file without a header looks when it is split by one delimiter."""
+
+    delimiter: str
+    rows: list[Row]
+    start: int
+    """The index of the first row of numbers."""
+    good: int
+    """How many rows have numbers in all the chosen columns."""
+
+    @property
+    def splits(self) -> bool:
+        return len(self.rows[self.start][1]) > 1
+
+
+def _attempt(
+    top: Sequence[str], delimiter: str, roles: Sequence[Role], layout: Layout
+) -> _Attempt | None:
+    rows: list[Row] = [
+        (number, _split(line, delimiter)) for number, line in enumerate(top, 1) if line.strip()
+    ]
+    if (start := headers.first_numbers(rows, roles, layout)) is None:
+        return None
+    positions = headers.numeric_positions(roles, layout)
+    good = sum(
+        all(index < len(cells) and looks_numeric(cells[index]) for index in positions)
+        for _, cells in rows[start:]
+    )
+    return _Attempt(delimiter, rows, start, good)
+
+
 def _without_header(
     top: Sequence[str], delimiters: Sequence[str], roles: Sequence[Role], layout: Layout
 ) -> tuple[Header, str, int]:
     """The delimiter that makes the most rows into numbers."""
-    found: list[tuple[int, bool, str, list[Row], int]] = []
-    positions = [
-        int(layout.columns[role.name]) - 1
-        for role in roles
-        if role.name in layout.columns and role.kind != "text"
-    ]
-    for delimiter in delimiters:
-        if delimiter == layout.decimal and len(delimiters) > 1:
-            continue
-        rows: list[Row] = [
-            (number, _split(line, delimiter)) for number, line in enumerate(top, 1) if line.strip()
-        ]
-        with suppress(InputError):
-            if (start := headers.first_numbers(rows, roles, layout)) is not None:
-                good = sum(
-                    all(index < len(cells) and looks_numeric(cells[index]) for index in positions)
-                    for _, cells in rows[start:]
-                )
-                found.append((good, len(rows[start][1]) > 1, delimiter, rows, start))
-    if not found:
+    possible = [each for each in delimiters if each != layout.decimal] or delimiters
+    attempts = [found for each in possible if (found := _attempt(top, each, roles, layout))]
+    if not attempts:
         raise layout.refusal(f"no row has numbers in the columns that {layout.key}.columns picks")
-    good, _, delimiter, rows, start = max(
-        found, key=lambda each: (each[0], each[2] != ",", each[1])
-    )
-    rivals = [each for each in found if each[0] == good and each[2] == "," and each[1]]
-    if rivals and delimiter != ",":
+    best = max(attempts, key=lambda each: (each.good, each.delimiter != ",", each.splits))
+    rows, start, delimiter = best.rows, best.start, best.delimiter
+    if delimiter != "," and any(
+        each.delimiter == "," and each.good == best.good and each.splits for each in attempts
+    ):
         raise layout.refusal(
-            f"a comma here could separate columns or be the decimal sign; set "
+            "a comma here could separate columns or be the decimal sign; set "
             f'{layout.key}.delimiter = "," or {layout.key}.decimal = ","',
             f"row {rows[start][0]}",
         )
     if layout.header_row == 0:
         start = next(index for index, row in enumerate(rows) if not headers.is_comment(row[1]))
     header = headers.numbered(rows[:start], rows[start], roles, layout)
-    return (
-        header,
-        delimiter if header.width > 1 or delimiter == "," else ONE_COLUMN,
-        rows[start][0] - 1,
-    )
+    return header, delimiter if best.splits or delimiter == "," else ONE_COLUMN, rows[start][0] - 1

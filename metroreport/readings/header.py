@@ -88,6 +88,8 @@ def matching(row: Row, roles: Sequence[Role], layout: Layout) -> Header | None:
         if indices:
             positions[name] = indices[0]
     _leave_claimed_columns(positions, roles, layout)
+    if len(set(positions.values())) < len(positions):
+        raise layout.refusal(f"{layout.key}.columns gives one column two roles", f"row {number}")
     titles = {name: cells[index].strip() or str(index + 1) for name, index in positions.items()}
     units = {}
     for name, title in titles.items():
@@ -111,14 +113,15 @@ def _leave_claimed_columns(
             del positions[role.name]
 
 
+def numeric_positions(roles: Sequence[Role], layout: Layout) -> list[int]:
+    """Of the columns of numbers, where the job picks them by number."""
+    chosen = (layout.columns.get(role.name) for role in roles if role.kind != "text")
+    return [number - 1 for number in chosen if isinstance(number, int)]
+
+
 def first_numbers(rows: Sequence[Row], roles: Sequence[Role], layout: Layout) -> int | None:
     """The index of the first row with a number in a chosen column; any above it are titles."""
-    chosen = [int(layout.columns[role.name]) for role in roles if role.name in layout.columns]
-    numeric = [
-        int(layout.columns[role.name]) - 1
-        for role in roles
-        if role.name in layout.columns and role.kind != "text"
-    ]
+    chosen, numeric = list(map(int, layout.columns.values())), numeric_positions(roles, layout)
     for index, (_, cells) in enumerate(rows):
         whole = len(cells) >= max(chosen) and not is_comment(cells)
         if whole and any(looks_numeric(cells[position]) for position in numeric):
@@ -172,6 +175,8 @@ def not_found(rows: Sequence[Row], roles: Sequence[Role], layout: Layout) -> Inp
         if role.required or role.name in layout.columns
     ]
     filled = [row for row in rows if any(cell.strip() for cell in row[1])]
+    if layout.header_row == 0:
+        return layout.refusal(f"with no header, number the columns in {layout.key}.columns")
     if not filled:
         return layout.refusal("the file holds no table")
 

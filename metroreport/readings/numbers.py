@@ -40,42 +40,37 @@ def looks_numeric(cell: str) -> bool:
 def decimal_sign(columns: Mapping[str, Sequence[str]], delimiter: str | None) -> tuple[str, bool]:
     """The decimal sign, and whether the table proves that the other sign groups digits."""
     typed = [[cell for cell in cells if not isinstance(cell, Stored)] for cells in columns.values()]
-
-    def holding(sign: str) -> Iterator[str]:
-        for cells in typed:
-            yield from (_tidy(cell) for cell in cells if sign in cell and looks_numeric(cell))
-
-    def proof(sign: str) -> str | None:
-        """A cell that is a number only if this is the decimal sign."""
-        either = (cell for each in (sign, _OTHER[sign]) for cell in holding(each))
-        return next((cell for cell in either if not _GROUPED[_OTHER[sign]].fullmatch(cell)), None)
-
-    comma, point = next(holding(","), None), next(holding("."), None)
+    comma, point = next(_holding(typed, ","), None), next(_holding(typed, "."), None)
     if comma and point:
-        both = next((cell for cell in holding(",") if "." in cell), None)
-        several = (cell for sign in ".," for cell in holding(sign) if cell.count(sign) > 1)
-        if grouped := both or next(several, None):
-            return ("." if _GROUPED["."].fullmatch(grouped) else ","), True
-        # One of the two signs is a slip or groups digits. The rarer is the one to point at.
-        counts = {sign: sum(1 for _ in holding(sign)) for sign in ".,"}
-        odd, usual = (comma, ".") if counts[","] <= counts["."] else (point, ",")
-        if _GROUPED[usual].fullmatch(odd) or _GROUPED[_OTHER[usual]].fullmatch(
-            comma if odd is point else point
-        ):
-            raise AmbiguousError(odd)
-        return usual, False
-    if comma:
-        if shown := proof(","):
-            return ",", False
-        if shown := proof("."):
-            return ".", bool(shown)
-        raise AmbiguousError(comma)
-    if point and not proof("."):
-        if proof(","):
-            return ",", True
-        if delimiter == ";" or (delimiter != "," and any(map(_looks_grouped, typed))):
-            raise AmbiguousError(point)
+        return _of_both_signs(typed)
+    if not (shown := comma or point):
+        return ".", False
+    sign = "," if comma else "."
+    for decimal in (sign, _OTHER[sign]):
+        # One cell that is no number with the other sign settles it.
+        if not all(_GROUPED[_OTHER[decimal]].fullmatch(cell) for cell in _holding(typed, sign)):
+            return decimal, decimal != sign
+    if comma or delimiter == ";" or (delimiter != "," and any(map(_looks_grouped, typed))):
+        raise AmbiguousError(shown)
     return ".", False
+
+
+def _holding(columns: Sequence[Sequence[str]], sign: str) -> Iterator[str]:
+    return (
+        _tidy(cell) for cells in columns for cell in cells if sign in cell and looks_numeric(cell)
+    )
+
+
+def _of_both_signs(columns: Sequence[Sequence[str]]) -> tuple[str, bool]:
+    cells = {sign: list(_holding(columns, sign)) for sign in ".,"}
+    for cell in (*cells[","], *cells["."]):
+        if cell.count(",") + cell.count(".") > 1:
+            return ("." if _GROUPED["."].fullmatch(cell) else ","), True
+    # One of the two signs is a slip, or groups digits. The rarer is the one to point at.
+    usual, rare = sorted(cells, key=lambda sign: -len(cells[sign]))
+    if _GROUPED[usual].fullmatch(cells[rare][0]) or _GROUPED[rare].fullmatch(cells[usual][0]):
+        raise AmbiguousError(cells[rare][0])
+    return usual, False
 
 
 def _looks_grouped(cells: Sequence[str]) -> bool:

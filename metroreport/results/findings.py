@@ -213,3 +213,12 @@ def aligned(numbers: Iterable[float]) -> list[Amount]:
     numbers = list(numbers)
     place = min(map(notation.place_as_given, numbers), default=0)
     return [Amount(notation.rounded(number, place)) for number in numbers]
+
+
+def series_of(name: str) -> str:
+    """The name of a quantity without its index."""
+    return name.partition("[")[0]
+
+
+def per_cent(probability: float) -> Amount:
+    return Amount(notation.percent(probability), "%")

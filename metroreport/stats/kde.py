@@ -37,8 +37,8 @@ def _binned(positions: Array, shape: Sequence[int]) -> Array:
 
 def _level(density: Array, probability: float) -> float:
     """The density above which the probability lies."""
-    falling = np.sort(density[density > 0])[::-1]
-    return float(np.interp(probability * falling.sum(), np.cumsum(falling) - falling / 2, falling))
+    falling = np.sort(density[density > 1e-3 * (1 - probability) * density.max()])[::-1]
+    return float(np.interp(probability * density.sum(), np.cumsum(falling) - falling / 2, falling))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +136,16 @@ class Region:
     steps: Array
     """From grid indices to the draws' own coordinates: corner + indices @ steps."""
 
-    def points(self) -> Array:
-        return np.asarray(self.corner + np.argwhere(self.density >= self.level) @ self.steps)
+    def rim(self) -> Array:
+        """Grid points of the region, among them all that are outermost in any direction."""
+        inside = self.density >= self.level
+        surrounded = np.ones_like(inside)
+        for axis in range(inside.ndim):
+            surrounded &= np.roll(inside, 1, axis) & np.roll(inside, -1, axis)
+        return np.asarray(
+            self.corner
+            + np.argwhere(inside & ~surrounded if inside.size > 1 else inside) @ self.steps
+        )
 
     def outline(self) -> Array:
         """The boundary of a region in two dimensions; a row of NaN parts its pieces."""

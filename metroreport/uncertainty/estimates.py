@@ -1,12 +1,12 @@
 """A method's estimate of a quantity, before Type B terms and coverage."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from metroreport.errors import refusal, suggestion
 from metroreport.phrases import Wording, say
 from metroreport.results import Budget
+from metroreport.results.findings import series_of
 from metroreport.stats.distributions import Distribution
 from metroreport.units import PLAIN, Measure, Unit, UnitError
 
@@ -45,10 +45,6 @@ class Estimate:
     @property
     def u(self) -> float | None:
         return self.distribution.u if isinstance(self.distribution, Distribution) else None
-
-
-def series_of(name: str) -> str:
-    return re.sub(r"\[\d+\]$", "", name)
 
 
 def select(

@@ -192,4 +192,6 @@ def _compute(packed: Packed) -> Results:
 def _render(
     packed: Packed, results: Results, lab: Lab, number: str, when: datetime, signer: str
 ) -> Rendered:
+    # The pages of the last certificate are full of cycles.
+    gc.collect()
     return render(Content(_unpacked(packed), results, lab, number, when, signer))

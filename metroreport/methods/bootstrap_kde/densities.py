@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from metroreport import notation
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import density_panel
-from metroreport.phrases import Amount, say
+from metroreport.phrases import say
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
+from metroreport.results.findings import per_cent
 from metroreport.stats.kde import KernelDensity, joint_region
 from metroreport.stats.quantiles import chi_square
 from metroreport.units import handy
@@ -73,7 +73,7 @@ def convergence_and_region(names: Sequence[str], findings: Findings, settings: S
     panels = [Panel(Axis(say("figure.resamples"), logarithmic=True), axis, layers, height=1.2)]
     if joint := _joint(names, findings, settings):
         panels.append(joint)
-    probability = Amount(notation.percent(settings.probability), "%")
+    probability = per_cent(settings.probability)
     return Figure(
         say("form.figure.joint" if joint else "form.figure.convergence", probability=probability),
         panels,

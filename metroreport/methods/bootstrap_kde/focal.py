@@ -82,10 +82,10 @@ def _region(cloud: Array, settings: Settings) -> Array:
     steady = cloud.std(axis=0) < 1e-13 * np.abs(cloud).max()
     cloud = np.where(steady, cloud[0], cloud)
     region = joint_region(cloud - cloud[0], settings.probability, settings.bandwidth, cells=36)
-    return np.asarray(region.points() + cloud[0])
+    return np.asarray(region.rim() + cloud[0])
 
 
 def _outline(points: Array) -> Array:
     """The outermost point in each of many directions."""
-    reach = (points - points.mean(axis=0)) @ np.array([_SIDES.real, _SIDES.imag])
-    return np.asarray(points[reach.argmax(axis=0)])
+    reach = np.column_stack([_SIDES.real, _SIDES.imag]) @ (points - points[0]).T
+    return np.asarray(points[reach.argmax(axis=1)])

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from metroreport import notation
 from metroreport.methods.bootstrap_kde.focal import FocalSurface
 from metroreport.methods.bootstrap_kde.subjects import signed_distances
 from metroreport.methods.figures import round_factor, strokes
-from metroreport.phrases import Amount, Symbol, say
+from metroreport.phrases import Symbol, say
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
-from metroreport.results.findings import given
+from metroreport.results.findings import given, per_cent
 from metroreport.shapes.fitting import Fit
 from metroreport.stats.arrays import Array
 from metroreport.units import Unit, handy
@@ -140,7 +139,5 @@ def focal_surface(focal: FocalSurface, length: Unit, probability: float) -> Figu
     ]
     key = "form.figure.focal" if sections is not None else "form.figure.focal_alone"
     return Figure(
-        say(key, factor=given(factor), probability=Amount(notation.percent(probability), "%")),
-        panels,
-        columns=2,
+        say(key, factor=given(factor), probability=per_cent(probability)), panels, columns=2
     )

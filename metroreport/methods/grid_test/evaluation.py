@@ -17,7 +17,7 @@ from metroreport.methods.grid_test.settings import Plate, Settings
 from metroreport.methods.testing import check, no_scatter, outlier_warnings, t_test
 from metroreport.phrases import Wording, abridged, say
 from metroreport.readings import Readings
-from metroreport.results.findings import given, warning
+from metroreport.results.findings import given, series_of, warning
 from metroreport.stats import normality, quantiles
 from metroreport.stats.distributions import ChiSquare, Distribution, Excess
 from metroreport.uncertainty.estimates import Estimate, in_unit
@@ -80,7 +80,7 @@ class _Steps:
     def _label(self, name: str) -> Wording:
         if not name.startswith("periodic"):
             return say(f"grid.{name}")
-        _, axis, wave = name.partition("[")[0].split("_")
+        _, axis, wave = series_of(name).split("_")
         period = self.outcome.periods[int(name[name.index("[") + 1 : -1]) - 1]
         return say(f"grid.periodic_{wave}", axis=axis, period=given(period, self.outcome.length))
 

@@ -21,7 +21,7 @@ from metroreport.results.exhibits import (
     Table,
     layer,
 )
-from metroreport.results.findings import aligned, given
+from metroreport.results.findings import aligned, given, per_cent
 
 
 def present(outcome: Outcome, findings: Findings) -> Exhibits:
@@ -104,7 +104,7 @@ def _method(outcome: Outcome) -> list[Wording]:
 
 def _credible(outcome: Outcome) -> list[Wording]:
     settings = outcome.line.settings
-    probability = Amount(notation.percent(settings.probability), "%")
+    probability = per_cent(settings.probability)
     said: list[Wording] = [
         say("baseline.credible", probability=probability),
         say(f"baseline.prior.{settings.prior}"),

@@ -1,7 +1,7 @@
 """The adjustment's equations: s + c + m·s + cyclic terms = |p_to − p_from|."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from metroreport.methods.hpd_interval import network
 from metroreport.methods.hpd_interval.reduction import Survey
 from metroreport.methods.hpd_interval.settings import Settings
 from metroreport.readings import Readings
+from metroreport.results.findings import series_of
 from metroreport.stats.arrays import Array
 from metroreport.stats.least_squares import UndeterminedError
 from metroreport.stats.variance_components import ComponentModel
@@ -225,12 +226,28 @@ def _checked(line: Baseline) -> Equations:
             "lines of different lengths, or set distance_term = false",
             "data",
         ) from None
-    return equations
+    return (
+        _with_adjusted_scale(equations, len(line.surveys[0].ends))
+        if line.set_up == "reference"
+        else equations
+    )
+
+
+def _with_adjusted_scale(equations: Equations, lines: int) -> Equations:
+    """m multiplies the adjusted distance, which changes it by a millionth of its uncertainty.
+
+    With the reading itself there, m = −1 and all positions at zero would fit that instrument
+    exactly, and the posterior would rise again far out.
+    """
+    model = equations.model
+    design = model.design.copy()
+    design[:lines, equations.unknowns.index("scale_correction")] += model.ordinary.residuals[:lines]
+    return replace(equations, model=replace(model, design=design))
 
 
 def _undetermined(names: list[str]) -> InputError:
     name = next((each for each in names if "cyclic" in each), names[0])
-    advice = _WHAT_TO_MEASURE["cyclic" if "cyclic" in name else name.partition("[")[0]]
+    advice = _WHAT_TO_MEASURE["cyclic" if "cyclic" in name else series_of(name)]
     return refusal(
         f"the lines cannot determine {name}: {advice}",
         "method.cyclic" if "cyclic" in name else "data",

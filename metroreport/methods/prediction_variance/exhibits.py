@@ -25,7 +25,7 @@ from metroreport.results.exhibits import (
     Table,
     layer,
 )
-from metroreport.results.findings import aligned, given
+from metroreport.results.findings import aligned, given, per_cent
 from metroreport.stats.arrays import Array
 from metroreport.stats.quantiles import coverage_factor
 from metroreport.units import Unit, handy
@@ -309,7 +309,7 @@ def _figure(outcome: Outcome) -> Figure:
         layer("points", t, residuals * unit.factor / lower.factor),
     ]
     return Figure(
-        say("prediction.figure", probability=Amount(notation.percent(settings.probability), "%")),
+        say("prediction.figure", probability=per_cent(settings.probability)),
         [
             Panel(x, Axis(say(f"prediction.column.{what}"), upper), fit),
             Panel(x, Axis(say("figure.residual"), lower), scatter_plot, height=0.62),

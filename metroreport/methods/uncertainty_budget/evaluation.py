@@ -18,7 +18,7 @@ from metroreport.methods.uncertainty_budget.model import Model, Output
 from metroreport.methods.uncertainty_budget.settings import Settings
 from metroreport.phrases import Symbol, Wording, abridged, say
 from metroreport.results import Budget
-from metroreport.results.findings import about, warning
+from metroreport.results.findings import about, series_of, warning
 from metroreport.stats import propagation
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Distribution, Student
@@ -50,7 +50,7 @@ def evaluate(task: Task[Settings, DataTable]) -> Evaluation:
         task.progress(number, len(points))
     order = [equation.name for equation in settings.model]
     found.estimates = dict(
-        sorted(found.estimates.items(), key=lambda item: order.index(item[0].partition("[")[0]))
+        sorted(found.estimates.items(), key=lambda item: order.index(series_of(item[0])))
     )
     for code, names in concerns.items():
         found.warnings += concerning(code, names, found.estimates)

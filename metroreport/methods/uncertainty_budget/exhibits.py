@@ -24,7 +24,7 @@ from metroreport.results.exhibits import (
     Table,
     layer,
 )
-from metroreport.results.findings import aligned, given
+from metroreport.results.findings import aligned, given, series_of
 from metroreport.stats.arrays import Array
 from metroreport.units import PLAIN, TEMPERATURE, handy
 
@@ -87,7 +87,7 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
     if outcome.histograms:
         items["histogram"] = _histograms(outcome, findings)
     used = {name for each in model.outputs for name in formula.names(each.expression)}
-    final = [name for name in names if name.partition("[")[0] not in used]
+    final = [name for name in names if series_of(name) not in used]
     return Exhibits(final[:: math.ceil(len(final) / 6)], items, every_budget=True)
 
 

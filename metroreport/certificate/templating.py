@@ -1,0 +1,65 @@
+"""Jinja, sandboxed and strict: the built-in templates, and a laboratory's own blocks."""
+
+import traceback
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import FunctionLoader, StrictUndefined, TemplateError
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+from markupsafe import Markup
+
+from metroreport.errors import InputError, Problem, suggestion
+from metroreport.job.lab import Lab
+from metroreport.text import visible
+
+_MISTAKES = (TemplateError, LookupError, TypeError, ValueError, ArithmeticError, RecursionError)
+
+
+def _template(name: str) -> str | None:
+    file = files("metroreport.templates") / name
+    return (
+        file.read_text(encoding="utf-8")
+        if ".." not in name and name[0] != "/" and file.is_file()
+        else None
+    )
+
+
+def _shown(value: object) -> object:
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return Markup("<br>").join(visible(value).split("\n"))
+    return value
+
+
+@cache
+def environment() -> ImmutableSandboxedEnvironment:
+    return ImmutableSandboxedEnvironment(
+        loader=FunctionLoader(_template),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def certificate_html(lab: Lab, context: Mapping[str, object]) -> str:
+    built_in = environment().get_template("certificate.html")
+    if (name := lab.spec.appearance.template) is None:
+        return built_in.render(context)
+    source = lab.text(name, "appearance.template")
+    extends = "" if "{% extends" in source else '{% extends "certificate.html" %}'
+    try:
+        template = environment().from_string(extends + source)
+        for block in template.blocks:
+            if block not in built_in.blocks:
+                raise TemplateError(
+                    f'there is no block "{block}". {suggestion(block, built_in.blocks)}'
+                )
+        return template.render(context)
+    except _MISTAKES as error:
+        frames = reversed(traceback.extract_tb(error.__traceback__))
+        line = next((each.lineno for each in frames if each.filename == "<template>"), None)
+        line = getattr(error, "lineno", None) or line
+        problem = Problem(f"the template fails: {error}", file=str(lab.path(name)), line=line)
+        raise InputError(problem) from None
