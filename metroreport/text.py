@@ -51,6 +51,7 @@ def _marked(content: bytes) -> str | None:
 
 def visible(text: str) -> str:
     r"""Text with each control character spelled as in TOML, such as ``\u001b``."""
+    text = text.replace("\u2028", "\n").replace("\u2029", "\n")
     return _HIDDEN.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 

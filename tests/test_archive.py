@@ -165,6 +165,11 @@ def test_the_same_job_uses_no_new_number_and_an_amendment_names_the_old_one(lab)
     )
     with refused("replaced by", f"K/{YEAR}/02"):
         metroreport.issue(amendment, again=True)
+    edit(amendment / "job.toml", first.number, f"K/{YEAR}/02")
+    edit(amendment / "job.toml", "EXAMPLE-H3", "Other")
+    edit(amendment / "job.toml", "Example Customer", "Other")
+    with refused("another instrument"):
+        metroreport.issue(amendment)
     with refused("has been replaced", "--again"):
         metroreport.issue(JOBS / "thermometer")
 

@@ -278,3 +278,42 @@ def test_limits_on_text(monkeypatch):
     monkeypatch.setattr(limits, "ROWS", 3)
     with refused("limit of 3 rows"):
         read("x,y\n" + "1,2\n" * 4)
+
+
+BY_NUMBER = {"columns": {"x": 1, "y": 2}, "unit": unit("m")}
+
+
+@pytest.mark.parametrize(
+    "above", ["mm mm", "x [mm] y [mm]", "# x[mm] y[mm]", "x y\nmm mm\n--- ---", "# 7 8\nx/mm y/mm"]
+)
+def test_units_above_numbered_columns_are_heeded(above):
+    assert numbers(f"{above}\n1500 2500\n", **BY_NUMBER) == [[1.5, 2.5]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1O.01,2O.02\n1,2\n",
+        "NaN,NaN\n1,2\n",
+        "Scan [mm]\n1,2\n",
+        xlsx(A=[["#N/A", "#N/A"], [1, 2]]),
+    ],
+    ids=range(4),
+)
+def test_nothing_above_numbered_columns_is_lost_as_a_title(content):
+    with refused("row 1"):
+        read(content, **BY_NUMBER)
+
+
+def test_titles_with_line_breaks_commas_and_several_brackets():
+    text = '"x (avg)\n(mm)","y, mm","note\nby hand"\n1500,2500,a\n'
+    table = read(text, columns={"x": "x (avg) (mm)"}, unit=unit("m"))
+    assert (table.numbers["x"], table.numbers["y"], table.rows) == (1.5, 2.5, 4)
+
+
+def test_side_tables_are_passed_over_but_shifted_rows_are_not():
+    assert numbers(
+        xlsx(A=[["x", "y"], [1, 2, None, "Mean", 3], [None, None, None, "Checked"]])
+    ) == [[1, 2]]
+    with refused("row 3", "found 2"):
+        read("x,y,t\n1,2,20\n3,20\n")

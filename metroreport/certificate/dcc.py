@@ -35,7 +35,8 @@ def _add(parent: Element, path: str, text: object = None, **attributes: str) -> 
     for tag in path.split("/"):
         parent = etree.SubElement(parent, f"{{{NAMESPACE}}}{tag}")
     parent.text = None if text is None else visible(str(text))
-    parent.attrib.update(attributes)
+    for name, value in attributes.items():
+        parent.set(name, value)
     return parent
 
 

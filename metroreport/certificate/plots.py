@@ -148,7 +148,7 @@ class _Drawing:
         for label in dict.fromkeys(map(self._label, labels)):
             if (
                 not rows
-                or sum(len(each) * _LETTER + 8.5 for each in [*rows[-1], label])
+                or sum(0.9 * len(each) * _LETTER + 13 for each in [*rows[-1], label])
                 > _WIDTH - _LEFT + 5
             ):
                 rows.append([])
@@ -231,14 +231,21 @@ class _Drawing:
             scale.set_ticks(powers, [str(10**power) for power in powers])
         else:
             ticks, labels, note = self._numbers(
-                low, high, max(3, int(length / (17 if which == "x" else 8)))
+                low,
+                high,
+                axis.unit.text == "°",
+                max(3, int(length / (13 if which == "x" else 6.5))),
             )
             scale.set_ticks(ticks, labels)
         return self._titles(axis, note)
 
-    def _numbers(self, low: float, high: float, count: int) -> tuple[list[float], list[str], str]:
+    def _numbers(
+        self, low: float, high: float, degrees: bool, count: int
+    ) -> tuple[list[float], list[str], str]:
         """Ticks, their labels, and the power of ten or offset that keeps those short."""
-        found = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+        found = MaxNLocator(count, steps=[1, 3, 9, 10] if degrees else [1, 2, 5, 10]).tick_values(
+            low, high
+        )
         place = notation.place_of(float(found[1] - found[0]), 1)
         ticks = [float(tick) for tick in found if low <= tick <= high] or [low]
         numbers = [notation.rounded(tick, place) for tick in ticks]

@@ -122,7 +122,10 @@ def extract(
     """Copy out a certificate with its job, data and results."""
     from metroreport.workflow import registry
 
-    tell(f"Extracted to {folder}: {', '.join(registry.extract(_lab(lab), number, folder))}")
+    standing, names = registry.extract(_lab(lab), number, folder)
+    tell(f"Extracted to {folder}: {', '.join(names)}")
+    if standing.status != "valid":
+        tell(f"This certificate has been {standing.status}: {standing.reason}")
 
 
 @app.command(**example("archive audit", "archive audit --head HASH"))

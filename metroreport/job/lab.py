@@ -33,7 +33,7 @@ _LONGEST_LINE = 160
 
 
 def _numbering(pattern: str) -> str:
-    sequence = r"\{sequence(?::0?\d?d?)?\}"
+    sequence = r"\{sequence(?::0\dd?|:d)?\}"
     rest = re.sub(rf"{sequence}|\{{(?:year|month)\}}", "0", pattern)
     if len(re.findall(sequence, pattern)) != 1 or not re.fullmatch(
         r"[A-Za-z0-9]([-./ \w]{0,40}\w)?", rest, re.ASCII

@@ -37,8 +37,7 @@ def open_text(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
     if headers.by_number(roles, layout) and not layout.header_row:
         header, delimiter, skip = _without_header(top, delimiters, roles, layout)
     else:
-        header, delimiter = _with_header(top, delimiters, roles, layout)
-        skip = header.row or 0
+        header, delimiter, skip = _with_header(top, delimiters, roles, layout)
     rows = _rows(islice(_lines(text), skip, None), skip, delimiter, layout)
     return Sheet(header, rows, encoding, None if delimiter == ONE_COLUMN else delimiter)
 
@@ -67,7 +66,11 @@ def _split(line: str, delimiter: str, words: re.Pattern[str] = _WORD) -> list[st
         return [word.strip('"') for word in words.findall(line)]
     if delimiter == WIDE_SPACES:
         return re.split(r"[ \t]{2,}|\t", line.strip()) if line.strip() else []
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        # A title with a line break, split by another delimiter than its own.
+        return []
 
 
 def _rows(lines: Iterator[str], skipped: int, delimiter: str, layout: Layout) -> Iterator[Row]:
@@ -112,8 +115,9 @@ def _is_row(line: str, opening: str, delimiter: str) -> bool:
 
 def _with_header(
     top: Sequence[str], delimiters: Sequence[str], roles: Sequence[Role], layout: Layout
-) -> tuple[Header, str]:
-    lines = list(enumerate(top, 1))
+) -> tuple[Header, str, int]:
+    """The header, its delimiter, and the line on which it ends."""
+    lines = [(index + 1, _with_continuation(top, index)) for index in range(len(top))]
     if layout.header_row is not None:
         lines = [line for line in lines if line[0] == layout.header_row]
     plain = [line for line in lines if not line[1].lstrip().startswith("#")]
@@ -132,12 +136,22 @@ def _with_header(
                 found.append((fits, len(cells) > 1, header, delimiter))
         if found:
             _, several, header, delimiter = max(found, key=lambda each: each[:2])
-            return header, delimiter if several or layout.delimiter else ONE_COLUMN
+            end = number + line.rstrip("\n").count("\n")
+            return header, delimiter if several or layout.delimiter else ONE_COLUMN, end
     rows = [
         (number, max((_split(line, each) for each in delimiters), key=_worth))
         for number, line in lines[:50]
     ]
     raise headers.not_found(rows, roles, layout)
+
+
+def _with_continuation(top: Sequence[str], index: int) -> str:
+    """A line, and those below it as far as a quoted title runs on."""
+    for end in range(index + 1, index + 20):
+        line = "".join(top[index:end])
+        if not any(_is_open(line, each) for each in ",;\t"):
+            return line
+    return top[index]
 
 
 def _titles(line: str, delimiter: str) -> list[str]:
@@ -201,7 +215,16 @@ def _without_header(
     attempts = [found for each in possible if (found := _attempt(top, each, roles, layout))]
     if not attempts:
         raise layout.refusal(f"no row has numbers in the columns that {layout.key}.columns picks")
-    best = max(attempts, key=lambda each: (each.good, each.delimiter != ",", each.splits))
+    # Only between two digits can a comma be a decimal sign.
+    doubtful = any(re.search(r"\d,\d", line) for line in top)
+    best = max(
+        attempts,
+        key=lambda each: (
+            each.good,
+            (each.delimiter != ",") == doubtful and (doubtful or each.splits),
+            each.splits,
+        ),
+    )
     rows, start, delimiter = best.rows, best.start, best.delimiter
     if delimiter != "," and any(
         each.delimiter == "," and each.good == best.good and each.splits for each in attempts
@@ -213,5 +236,11 @@ def _without_header(
         )
     if layout.header_row == 0:
         start = next(index for index, row in enumerate(rows) if not headers.is_comment(row[1]))
-    header = headers.numbered(rows[:start], rows[start], roles, layout)
+    above: list[Row] = [(number, _titles(top[number - 1], delimiter)) for number, _ in rows[:start]]
+    above = [
+        row
+        for row in above
+        if not (top[row[0] - 1].lstrip().startswith("#") and any(map(looks_numeric, row[1])))
+    ]
+    header = headers.numbered(above, rows[start], roles, layout)
     return header, delimiter if best.splits or delimiter == "," else ONE_COLUMN, rows[start][0] - 1

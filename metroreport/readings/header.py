@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from metroreport.errors import InputError
 from metroreport.readings.numbers import looks_numeric
@@ -11,8 +11,10 @@ from metroreport.text import quoted
 from metroreport.units import UnitError, unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
-# The way of the SI brochure, "t / °C", and of DIN 461, "t in °C".
-_DIVIDED = re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+)(.+)")
+# Brackets, a comma, the way of the SI brochure, "t / °C", and that of DIN 461, "t in °C".
+_BEFORE_UNIT = re.compile(r"\s*[\[(/]\s*|\s+in\s+|,\s+")
+_SPOILT_NUMBER = re.compile(r"(?i)[-+]?(nan|inf|n/a|ovld|ol|\d[\w.,]*\d)")
+_LONGEST_TITLE = 200
 _ERROR_VALUE = re.compile(r"#[A-ZÀ-ÞА-Я¡¿/0_. ]+[!?]|#N/?[AVDB]\b|#{3,}$")
 
 
@@ -31,11 +33,17 @@ def _has_numbers(cells: Sequence[str], first: str) -> bool:
 
 
 def name_and_unit(title: str) -> tuple[str, str | None]:
+    """The longest ending that is a unit; or else what is in brackets, unit or not."""
     title = title.strip()
+    if title.startswith("#") or len(title) > _LONGEST_TITLE:
+        return title, None
+    for mark in _BEFORE_UNIT.finditer(title, 1):
+        closing = {"[": "]", "(": ")"}.get(mark[0].strip(), "")
+        text = title[mark.end() :].removesuffix(closing)
+        if title.endswith(closing) and text and is_unit(text):
+            return title[: mark.start()], text
     if found := _BRACKETED.fullmatch(title):
         return found[1], found[2] if found[2] is not None else found[3]
-    if (found := _DIVIDED.fullmatch(title)) and is_unit(found[2]):
-        return found[1], found[2]
     return title, None
 
 
@@ -98,8 +106,7 @@ def matching(row: Row, roles: Sequence[Role], layout: Layout) -> Header | None:
         named = isinstance(wanted[name], int) or folded(str(wanted[name])) == folded(title)
         if text is not None and (not named or is_unit(text)):
             units[name] = text
-    width = max(index + 1 for index, cell in enumerate(cells) if cell.strip())
-    return Header(number, width, positions, titles, units)
+    return Header(number, _filled_width(cells), positions, titles, units)
 
 
 def _leave_claimed_columns(
@@ -119,12 +126,22 @@ def numeric_positions(roles: Sequence[Role], layout: Layout) -> list[int]:
     return [number - 1 for number in chosen if isinstance(number, int)]
 
 
+def _is_reading(cell: str) -> bool:
+    """A number, or what a number that went wrong looks like; neither is a title."""
+    spoilt = _SPOILT_NUMBER.fullmatch(cell.strip()) or _ERROR_VALUE.match(cell)
+    return isinstance(cell, Faulty) or looks_numeric(cell) or bool(spoilt)
+
+
+def is_rule(cells: Sequence[str]) -> bool:
+    return all(len(cell.strip()) > 1 and not cell.strip(" -=_") for cell in cells)
+
+
 def first_numbers(rows: Sequence[Row], roles: Sequence[Role], layout: Layout) -> int | None:
     """The index of the first row with a number in a chosen column; any above it are titles."""
     chosen, numeric = list(map(int, layout.columns.values())), numeric_positions(roles, layout)
     for index, (_, cells) in enumerate(rows):
         whole = len(cells) >= max(chosen) and not is_comment(cells)
-        if whole and any(looks_numeric(cells[position]) for position in numeric):
+        if whole and any(_is_reading(cells[position]) for position in numeric):
             return index
     return None
 
@@ -139,22 +156,50 @@ def numbered(above: Sequence[Row], first: Row, roles: Sequence[Role], layout: La
                 f"row {row[0]}",
             )
     positions = {name: int(number) - 1 for name, number in layout.columns.items()}
-    units = {}
-    for _, cells in above[-2:]:
-        if len(cells) == len(first[1]):
-            for name, index in positions.items():
-                text = name_and_unit(cells[index])[1]
-                if text is not None and is_unit(text):
-                    units[name] = text
-    if len(above) > 1 and len(above[-1][1]) == len(above[-2][1]) == len(first[1]):
-        below = {
-            role.name: above[-1][1][positions[role.name]]
-            for role in roles
-            if role.name in positions and role.kind != "text"
-        }
-        units |= unit_row(below) or {}
+    numeric = {
+        role.name: positions[role.name]
+        for role in roles
+        if role.name in positions and role.kind != "text"
+    }
+    units: dict[str, str] = {}
+    for row in [each for each in above if not is_rule(each[1])][-2:]:
+        units |= _units_above(row, _filled_width(first[1]), numeric, layout)
     titles = {name: str(index + 1) for name, index in positions.items()}
     return Header(None, len(first[1]), positions, titles, units)
+
+
+def _filled_width(cells: Sequence[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _units_above(
+    row: Row, width: int, positions: Mapping[str, int], layout: Layout
+) -> dict[str, str]:
+    number, cells = row
+    named = {
+        index: text
+        for index, cell in enumerate(cells)
+        if (text := name_and_unit(cell)[1]) and is_unit(text)
+    }
+    declared = [each for each in (layout.unit, *layout.units.values()) if each]
+    if _filled_width(cells) != width or len(cells) <= max(positions.values()):
+        if any(
+            unit(text).fits(each) and unit(text) not in declared
+            for text in named.values()
+            for each in declared
+        ):
+            raise layout.refusal(
+                "it cannot be told to which columns these units belong; give each column a title",
+                f"row {number}",
+            )
+        return {}
+    found = unit_row({name: cells[index] for name, index in positions.items()}) or {}
+    # Columns named a and b are not in years and barns.
+    if all(any(unit(text).fits(each) for each in declared) for text in found.values()) or (
+        len(set(found.values())) == 1 < len(found)
+    ):
+        return found or {name: named[index] for name, index in positions.items() if index in named}
+    return {}
 
 
 def unit_row(cells: dict[str, str]) -> dict[str, str] | None:

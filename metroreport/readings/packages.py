@@ -17,7 +17,9 @@ Faults = Mapping[tuple[int, int], str]
 """What is wrong with a cell, by its row and column from 0."""
 NO_VALUE = "holds a formula with no stored value (open the workbook and save it again)"
 _MOST_FAULTS = 100_000
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")
+_FILLED_CELL = re.compile(
+    rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>(?!\s*</)"""
+)
 _ROW = re.compile(
     rb"""<(?:\w+:)?row\s(?:[^>]*?\s)?r\s*=\s*["'](\d+)["'][^>/]*>\s*<(?:\w+:)?c(?:>|\s(?![^>]*r\s*=))"""
 )

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from metroreport import limits
 from metroreport.errors import InputError, Problem, suggestion
 from metroreport.readings.delimited import SPACES, WIDE_SPACES, open_text
-from metroreport.readings.header import folded, is_comment, unit_row
+from metroreport.readings.header import folded, is_comment, is_rule, unit_row
 from metroreport.readings.numbers import AmbiguousError, decimal_sign, looks_numeric, to_numbers
 from metroreport.readings.table import Faulty, Layout, Readings, Role, Row, Sheet
 from metroreport.readings.workbook import is_workbook, open_workbook
@@ -23,7 +22,8 @@ from metroreport.units import PLAIN, Unit, UnitError, convert, unit
 _MOST_PROBLEMS = 20
 _LARGEST = 1e100
 _SUMMARY = re.compile(
-    r"(?i)((grand )?total|sum|mean|average|std\.? ?dev\.?|summe|gesamt|mittel(wert)?):?"
+    r"(?i)((grand )?total|sum|mean( value)?|average|avg|median|sd|std\.? ?dev|standard deviation"
+    r"|summe|gesamt|mittel(wert)?|mw|durchschnitt|standardabweichung)[.:]?( ?[(\[].*)?"
 )
 
 
@@ -86,6 +86,8 @@ class _Body:
     comments: list[int] = field(default_factory=list)
     cells: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    short: list[tuple[int, int]] = field(default_factory=list)
+    full: Sequence[str] = ()
     problems: list[tuple[int, Problem]] = field(default_factory=list)
 
     def collect(self) -> None:
@@ -94,9 +96,10 @@ class _Body:
         self.cells = {role.name: [] for role in self.roles}
         columns = [(header.positions[name], cells) for name, cells in self.cells.items()]
         excluded = {each.row for each in self.layout.exclude}
-        last: deque[Row] = deque(maxlen=6)
+        first, end = min(header.positions.values()), max(header.positions.values()) + 1
         for number, cells in self.sheet.rows:
-            if not any(map(str.strip, cells)):
+            # On a sheet, beyond an empty column, stand notes and side tables.
+            if not any(map(str.strip, cells[: end + 1] if self.sheet.name else cells)):
                 continue
             if number in excluded:
                 excluded.remove(number)
@@ -106,10 +109,13 @@ class _Body:
                 continue
             elif len(cells) == header.width or self._is_whole((number, cells)):
                 self.rows.append(number)
-                last.append((number, cells))
+                if first:
+                    self._note_summary(number, cells[:first])
+                if len(cells) >= header.width:
+                    self.full = cells
                 for position, column in columns:
                     column.append(cells[position] if position < len(cells) else "")
-        self._note_summaries(last)
+        self._note_short_rows()
         for row in sorted(excluded):
             message = f"row {row} of {self.layout.file} holds no reading to exclude"
             self.problems.append((row, Problem(message, f"{self.layout.key}.exclude")))
@@ -119,16 +125,23 @@ class _Body:
             self.finish()
             raise self.layout.refusal("there are no readings below the header")
 
-    def _note_summaries(self, rows: Iterable[Row]) -> None:
-        """A row of sums or means under the table would pass for one more reading."""
-        used = set(self.sheet.header.positions.values())
-        for number, cells in rows:
-            for index, cell in enumerate(cells):
-                if index not in used and _SUMMARY.fullmatch(cell.strip()):
-                    leave = f"remove it, or leave it out with {self.layout.key}.exclude"
-                    self._note(
-                        number, None, f"{quoted(cell)} marks this row as no reading; {leave}"
-                    )
+    def _note_summary(self, number: int, labels: Iterable[str]) -> None:
+        """A row of sums or means would pass for one more reading."""
+        for cell in labels:
+            if _SUMMARY.fullmatch(cell.strip()):
+                leave = f"remove it, or leave it out with {self.layout.key}.exclude"
+                self._note(number, None, f"{quoted(cell)} marks this row as no reading; {leave}")
+
+    def _note_short_rows(self) -> None:
+        """If a number is missing with its separator, those after it stand in the wrong columns."""
+        for number, width in self.short:
+            if any(map(looks_numeric, self.full[width:])):
+                self._note(
+                    number,
+                    None,
+                    f"expected {len(self.full)} cells but found {width}; add separators for "
+                    "the empty ones",
+                )
 
     def _is_comment(self, row: Row) -> bool:
         if not is_comment(row[1]):
@@ -139,7 +152,7 @@ class _Body:
     def _is_under_header(self, row: Row) -> bool:
         """Take the units from a row of units, and pass over a rule of dashes."""
         number, cells = row
-        if all(len(cell.strip()) > 1 and not cell.strip(" -=_") for cell in cells):
+        if is_rule(cells):
             return True
         positions = self.sheet.header.positions
         numeric = [role.name for role in self.roles if role.kind != "text"]
@@ -162,6 +175,8 @@ class _Body:
         width, delimiter, key = self.sheet.header.width, self.sheet.delimiter, self.layout.key
         if self.sheet.name is not None:
             return True
+        if len(cells) < width and delimiter not in (SPACES, WIDE_SPACES):
+            self.short.append((number, len(cells)))
         extra = [cell for cell in cells[width:] if cell.strip()]
         if delimiter in (SPACES, WIDE_SPACES):
             fine = len(cells) > width and cells[width].startswith("#")

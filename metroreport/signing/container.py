@@ -16,10 +16,8 @@ def is_plain(signature: EmbeddedPdfSignature, pdf: bytes) -> bool:
         )
         if named["certs"][0]["cert_hash"].native != signature.signer_cert.sha256:
             return False
-    return (
-        pdf[start:end]
-        == b"<" + container.hex().upper().encode().ljust(end - start - 2, b"0") + b">"
-    )
+    digits: bytes = container.hex().upper().encode()
+    return pdf[start:end] == b"<" + digits.ljust(end - start - 2, b"0") + b">"
 
 
 def _rebuilt(signature: EmbeddedPdfSignature) -> bytes:

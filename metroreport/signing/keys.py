@@ -40,7 +40,11 @@ def open_key_file(
         Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
     return _OpenedKey(
-        own[0], keys.PrivateKeyInfo.load(private), SimpleCertificateStore.from_certs(candidates)
+        own[0],
+        keys.PrivateKeyInfo.load(private),
+        SimpleCertificateStore.from_certs(
+            each for each in candidates if each.sha256 != own[0].sha256
+        ),
     )
 
 
@@ -68,7 +72,8 @@ def _from_pem(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509
 
 def _from_pkcs12(name: str, content: bytes, secret: Secret) -> tuple[Any, list[x509.Certificate]]:
     try:
-        str(Pfx.load(content)["version"].native)
+        if Pfx.load(content)["version"].native != "v3":
+            raise ValueError
     except (ValueError, TypeError):
         raise _not_a_key(name) from None
     for passphrase in (lambda: None, lambda: secret().encode()):

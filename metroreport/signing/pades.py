@@ -89,7 +89,7 @@ class Pen:
             signer_key_usage=set(),
             dss_settings=_NOTHING_AFTER_THE_STAMP,
         )
-        stamper = HTTPTimeStamper(stamping.server, timeout=stamping.timeout) if stamping else None  # type: ignore[arg-type]
+        stamper = HTTPTimeStamper(stamping.server, timeout=stamping.timeout) if stamping else None
         signer = PdfSigner(
             metadata, self.signer, timestamper=stamper, stamp_style=stamp_style(stamp)
         )

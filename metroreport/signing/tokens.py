@@ -35,10 +35,8 @@ def open_token(
         raise ResourceError(f"the PKCS#11 module {module} cannot be loaded: {error}") from None
     try:
         with library.get_token(token_label=label).open(user_pin=secret()) as session:
-            own = None if certificate_label else known[0]
-            signer = PKCS11Signer(
-                session, certificate_label, own, known, key_label, use_raw_mechanism=False
-            )
+            own, chain = (None, known) if certificate_label else (known[0], known[1:])
+            signer = PKCS11Signer(session, certificate_label, own, chain, key_label)
             _try_out(signer, label, key_label)
             yield signer
     except (exceptions.NoSuchToken, exceptions.TokenNotPresent, exceptions.DeviceRemoved):
@@ -74,5 +72,6 @@ def _try_out(signer: PKCS11Signer, label: str, key_label: str) -> None:
         ) from None
     except (exceptions.PKCS11Error, ValueError) as error:
         raise ResourceError(
-            f'the token "{label}" has no key "{key_label}" that can sign: {error}'
+            f'the token "{label}" has no key "{key_label}" that can sign, or no certificate '
+            f"for it (see certificate_label): {error}"
         ) from None

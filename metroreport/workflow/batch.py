@@ -47,9 +47,12 @@ def find_jobs(places: Iterable[Path]) -> list[Path]:
     """Each place is a job, or a folder tree that holds some. Archived jobs are passed over."""
     found = []
     for place in places:
+        if os.path.lexists(place / JOB_FILE):
+            found.append(place)
+            continue
         below = []
         for folder, folders, files in os.walk(place):
-            ends = JOB_FILE in files or "bagit.txt" in files
+            ends = "bagit.txt" in files
             folders[:] = (
                 []
                 if ends

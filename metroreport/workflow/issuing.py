@@ -151,6 +151,12 @@ class Desk:
                 message = (
                     f"{replaced} has been replaced by {successor.number} already; amend that one"
                 )
+            elif _unrelated(known[replaced].issued, job):
+                other = known[replaced].issued
+                message = (
+                    f"{replaced} is for another instrument ({other.serial}) and another customer "
+                    f"({other.customer}); check the number"
+                )
             else:
                 return
             raise job._document.locate([Problem(message, "certificate.replaces")])
@@ -180,6 +186,11 @@ class Desk:
         payload = {SOURCES + name: content for name, content in sources(job).items()}
         payload |= {f"data/{name}": content for name, content in rendered.attachments.items()}
         return self.book.append(entry, {entry.pdf: pdf, **payload})
+
+
+def _unrelated(entry: Entry, job: Job) -> bool:
+    """A mistyped number must not void someone else's certificate."""
+    return entry.serial != job._spec.instrument.serial and entry.customer != job._spec.customer.name
 
 
 def delivered(book: Register, entry: Entry, out: PathLike | None, *, new: bool) -> Issued:

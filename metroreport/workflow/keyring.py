@@ -38,10 +38,10 @@ def open_pen(lab: Lab, signer: Signer) -> Iterator[Pen]:
         for name in filter(None, (signer.certificate, *signer.chain))
         for each in _certificates(lab, name)
     ]
-    settings, stamping = lab.spec.signing, None
+    settings, roots, stamping = lab.spec.signing, trust_roots(lab), None
     if settings.time_stamp_server:
         stamping = TimeStamping(
-            settings.time_stamp_server, settings.timeout, settings.long_term, trust_roots(lab)
+            settings.time_stamp_server, settings.timeout, settings.long_term, roots
         )
     with ExitStack() as stack:
         if token := signer.token:

@@ -94,7 +94,7 @@ def intact_files(book: Register, entry: Entry) -> dict[str, bytes]:
     return files
 
 
-def extract(lab: Lab, number: str, folder: Path) -> list[str]:
+def extract(lab: Lab, number: str, folder: Path) -> tuple[Standing, list[str]]:
     """Copy out the newest PDF, and the job with its data and results."""
     book = register.read(lab.archive)
     standing = look_up(book, number)
@@ -102,7 +102,7 @@ def extract(lab: Lab, number: str, folder: Path) -> list[str]:
     for entry in standing.states:
         files |= payload(intact_files(book, entry))
     write_new_files(folder, files)
-    return list(files)
+    return standing, list(files)
 
 
 def payload(files: Mapping[str, bytes]) -> dict[str, bytes]:

@@ -1,5 +1,7 @@
 """Help with writing a job: an example to start from, and a schema for editors."""
 
+import json
+import re
 import warnings
 from importlib.resources import files
 from pathlib import Path
@@ -32,12 +34,12 @@ def json_schema(*, job: bool = True, lab: bool = True) -> dict[str, Any]:
     # Defaults that are physical values have no JSON form; their descriptions name them.
     with warnings.catch_warnings(action="ignore"):
         links, schema = models_json_schema([(model, "validation") for model in models.values()])
-    # Only the tables of the files; pydantic also lists the classes that values are parsed into.
-    schema["$defs"] = {
-        name: each
-        for name, each in schema["$defs"].items()
-        if each.get("additionalProperties") is False
-    }
+    # pydantic also lists the classes that values are parsed into, which no key refers to.
+    used, reached = {}, json.dumps(list(links.values()))
+    while names := set(re.findall(r'#/\$defs/([^"]+)', reached)) - set(used):
+        used |= {name: schema["$defs"][name] for name in sorted(names)}
+        reached = json.dumps(used)
+    schema["$defs"] = used
     definitions, choices = schema["$defs"], []
 
     def followed(link: dict[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from metroreport.shapes.reflector import B, C, P, Q, R, Reflector, mean_focal_le
 from metroreport.stats.arrays import Array
 from metroreport.stats.kde import joint_region
 
-AZIMUTHS, RADII = 24, 4
+AZIMUTHS, RADII = 32, 4
 _MOST_RESAMPLES = 2000
 _SIDES = np.exp(2j * np.pi * np.arange(33) / 32)
 
