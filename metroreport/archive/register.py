@@ -114,15 +114,12 @@ def read_index(folder: Path) -> tuple[list[tuple[Entry, str]], bool]:
     """The entries with their seals up to any damage, and whether there was none."""
     found = []
     try:
-        with (folder / INDEX).open("rb") as index:
-            for line in index:
-                stored = json.loads(line)
-                found.append((records.entry_from(stored), str(stored["seal"])))
-                if not line.endswith(b"\n"):
-                    return found, False
+        *lines, torn = (folder / INDEX).read_text(encoding="utf-8").split("\n")
+        for stored in map(json.loads, lines):
+            found.append((records.entry_from(stored), str(stored["seal"])))
     except (OSError, ValueError, KeyError):
         return found, False
-    return found, True
+    return found, not torn
 
 
 def require_folder(folder: Path) -> None:
