@@ -68,7 +68,3 @@ def runs(markup: str) -> list[Run]:
         else:
             found.append(Run(token.removeprefix("\\"), italic, shift))
     return found
-
-
-def escaped(text: str) -> str:
-    return re.sub(r"[\\*~^]", r"\\\g<0>", text)

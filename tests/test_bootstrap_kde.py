@@ -284,6 +284,15 @@ def test_points_that_lie_on_several_cylinders_are_refused():
         analyse(points, 'shape = "cylinder"\nresamples = 0')
 
 
+def test_two_rings_of_six_points_far_apart_are_enough():
+    points = tube(
+        np.arange(12) * np.pi / 3, np.repeat([0.0, 400], 6), 10 + 0.001 * np.sin(np.arange(12) ** 2)
+    )
+    assert values(analyse(points, 'shape = "cylinder"\nresamples = 0'), "radius") == approx(
+        10, abs=0.001
+    )
+
+
 ROW = np.arange(12.0)
 
 

@@ -233,7 +233,15 @@ def _search(shape: Shape, points: Array, base: Figures) -> Solutions:
 def _require_one_solution(shape: Shape, solved: Solutions, best: int, count: int) -> None:
     """Two rings of four points lie on a cylinder along their axis, and on others across it."""
     sums, dof = solved.sums_of_squares, count - shape.parameters
-    good = (sums < sums[best] * (1 + 12 / dof)) | ((sums < count * _CLOSE_FIT**2) & (dof <= 12))
+    size = next(
+        each
+        for name, each in shape.quantities(solved.figures).items()
+        if name != "center" and not name.endswith("axis")
+    )
+    # With few points, a false minimum can fit far better than the noise allows. But two rings far
+    # apart are always near a huge cylinder across them, and that alone is no doubt about the best.
+    close = (sums < count * _CLOSE_FIT**2) & (dof <= 12) & (size < 3 * size[best])
+    good = close | (sums < sums[best] * (1 + 12 / dof))
     crosswise = np.abs(solved.figures.frame[:, Z] @ solved.figures.frame[best, Z]) < 0.94
     if shape.turns and (solved.converged & good & crosswise).any():
         raise ShapeError(

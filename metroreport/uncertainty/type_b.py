@@ -120,7 +120,8 @@ def _line(
     if term.relative:
         sensitivity *= estimate.value if estimate.base is None else estimate.base
     shape = "type-a" if term.observed else term.shape
-    return line(term.name, term.name, None, own, u, shape, sensitivity, dof)
+    label = f"{term.name}: {term.description}" if term.description else term.name
+    return line(term.name, label, None, own, u, shape, sensitivity, dof)
 
 
 def widened(estimate: Estimate, applied: Sequence[Effect], rng: np.random.Generator) -> Estimate:

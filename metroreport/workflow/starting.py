@@ -35,7 +35,8 @@ def json_schema(*, job: bool = True, lab: bool = True) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         links, schema = models_json_schema([(model, "validation") for model in models.values()])
     # pydantic also lists the classes that values are parsed into, which no key refers to.
-    used, reached = {}, json.dumps(list(links.values()))
+    used: dict[str, Any] = {}
+    reached = json.dumps(list(links.values()))
     while names := set(re.findall(r'#/\$defs/([^"]+)', reached)) - set(used):
         used |= {name: schema["$defs"][name] for name in sorted(names)}
         reached = json.dumps(used)
