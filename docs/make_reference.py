@@ -26,7 +26,7 @@ def default_of(field):
     return f"`{str(field.default).lower()}`" if isinstance(field.default, int | float) else ""
 
 
-def tables(model, path, inherited=None):
+def tables(model, path, inherited=None, listed=False):
     """The keys of a table, and then those of the tables within it."""
     model.model_rebuild()
     known = inherited.model_fields if inherited else {}
@@ -47,9 +47,10 @@ def tables(model, path, inherited=None):
         if inner and not (inner is DataTable and path):
             named = "NAME" if "dict[" in str(field.annotation) else ""
             place = ".".join(filter(None, (path, name, named)))
-            below += tables(inner, place, Uncertain if issubclass(inner, Uncertain) else None)
+            base = Uncertain if issubclass(inner, Uncertain) else None
+            below += tables(inner, place, base, str(field.annotation).startswith("list["))
     also = ["Also the keys of [an uncertainty](#an-uncertainty).", ""] * (inherited is Uncertain)
-    heading = [f"### `[{path}]`", ""] * bool(path)
+    heading = [f"### `[[{path}]]`" if listed else f"### `[{path}]`", ""] * bool(path)
     return (
         [*heading, *also, "| Key | Default | Meaning |", "|---|---|---|", *lines, "", *below]
         if lines
