@@ -139,13 +139,13 @@ def archive(folder):
             pdf_sha256="0" * 64,
         )
         book.path(entry).mkdir(parents=True)
-        book.entries.append(entry)
-        book.seals.append(records.sha256(entry.number.encode()))
+        book.names.append(entry.folder)
+        book.lines.append(register.index_line(entry, records.sha256(entry.number.encode())))
     # Empty folders and their index: `list` and `issue` open no record.
     book._update_index()
     large = ["--lab", "large"]
     listing, full, empty = side_by_side(
-        [[*METROREPORT, "archive", "list", *large], ISSUE + large, ISSUE], folder, 3
+        [[*METROREPORT, "archive", "list", *large], ISSUE + large, ISSUE], folder, 5
     )
     row("`archive list`, 10 000 records", f"{listing.seconds:.2f} s", "", "target 1 s")
     row(

@@ -4,11 +4,7 @@ A *place* is the power of ten of the last digit kept: -2 for 1.23. Spaces do not
 """
 
 import math
-from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal
-
-import numpy as np
-from numpy.typing import NDArray
 
 from metroreport.units import SUPERSCRIPTS
 
@@ -84,31 +80,6 @@ def percent(probability: float) -> Decimal:
     value = 100 * probability
     place = min(-2, place_of(100 - value, 1)) if value < 100 else 0
     return Decimal(f"{rounded(value, place).normalize():f}")
-
-
-def reproducing(
-    coefficients: NDArray[np.float64],
-    influences: NDArray[np.float64],
-    values: Sequence[float],
-    places: Sequence[int],
-) -> list[Decimal]:
-    """Coefficients with as many digits as a formula needs to give `values` to their `places`.
-
-    `influences[i, j]` is the change of value i for a unit change of coefficient j.
-    """
-    reach = (np.abs(influences) / np.power(10.0, places)[:, None]).max(axis=0)
-    for extra in range(1, 6):
-        printed = [
-            rounded(each, max(-math.ceil(math.log10(size)) - extra, place_of(each, 16)))
-            if size
-            else rounded(each, place_of(each, 3))
-            for each, size in zip(coefficients, reach, strict=True)
-        ]
-        errors = influences @ (np.array(printed, dtype=float) - coefficients)
-        pairs = zip(values, errors, places, strict=True)
-        if all(rounded(value + error, at) == rounded(value, at) for value, error, at in pairs):
-            break
-    return printed
 
 
 def round_steps(low: float, high: float, count: int = 10) -> list[float]:

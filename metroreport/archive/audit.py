@@ -26,7 +26,7 @@ class Audit:
 def audit(
     folder: Path, inspect: Inspector, noted_head: str | None, progress: Callable[[int, int], None]
 ) -> Audit:
-    (indexed, _), names = register.read_index(folder), register.record_names(folder)
+    indexed, names = register.read_index(folder), register.record_names(folder)
     faults = [f"{name}: added; it is no part of the archive" for name in _strangers(folder, names)]
     seals, numbers, expected = [NO_RECORD], Counter[str](), 1
     for done, name in enumerate(names, 1):

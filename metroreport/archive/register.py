@@ -9,7 +9,7 @@ import shutil
 import stat
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from filelock import FileLock
 
 from metroreport.archive import records
 from metroreport.archive.records import FOLDER_NAME, NO_RECORD, Entry
+from metroreport.archive.standing import Standing, standings
 from metroreport.errors import ResourceError
 
 RECORDS, INDEX, LOCK, INCOMING = "records", "index.jsonl", "lock", "incoming"
@@ -31,15 +32,47 @@ class Number:
 
 @dataclass
 class Register:
+    """The lines of the index are parsed only when they are asked for, so issuing stays quick."""
+
     folder: Path
-    entries: list[Entry] = field(default_factory=list)
-    seals: list[str] = field(default_factory=list)
-    indexed: int = 0
-    """How many entries the index holds; -1 if it must be written anew."""
+    names: list[str]
+    lines: list[str]
+    indexed: int
+    """How many of the lines the index file holds; -1 if it must be written anew."""
+
+    def at(self, index: int) -> tuple[Entry, str]:
+        """An entry and its seal: from its line if that is sound, else from its folder."""
+        with suppress(ValueError, LookupError):
+            entry, seal = _parsed(self.lines[index])
+            if entry.folder == self.names[index]:
+                return entry, seal
+        try:
+            entry, seal = records.read_record(self.folder / RECORDS / self.names[index])
+            if entry.folder != self.names[index]:
+                raise ValueError("it was renamed")
+        except (OSError, ValueError) as error:
+            raise _damaged(self.folder, index + 1, error) from None
+        return entry, seal
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [self.at(index)[0] for index in range(len(self.names))]
+
+    def mentioning(self, text: str) -> Iterator[Entry]:
+        """The entries that have this text in some field, the newest first."""
+        needle = json.dumps(text)
+        return (
+            self.at(index)[0]
+            for index in reversed(range(len(self.lines)))
+            if needle in self.lines[index]
+        )
+
+    def standing(self, number: str) -> Standing | None:
+        return standings(list(self.mentioning(number))[::-1]).get(number)
 
     @property
     def head(self) -> str:
-        return self.seals[-1] if self.seals else NO_RECORD
+        return self.at(len(self.lines) - 1)[1] if self.lines else NO_RECORD
 
     def path(self, entry: Entry) -> Path:
         return self.folder / RECORDS / entry.folder
@@ -47,11 +80,11 @@ class Register:
     def numbers(self, pattern: str, day: date) -> Iterator[Number]:
         """The numbers that come next. None is used until its record is appended."""
         series = pattern.replace("{year}", f"{day:%Y}").replace("{month}", f"{day:%m}")
-        sequence = max(
-            (entry.sequence for entry in self.entries if entry.series == series), default=0
+        sequence = next(
+            (each.sequence for each in self.mentioning(series) if each.series == series), 0
         )
         # An earlier pattern may have given some of this one's numbers.
-        used = {records.file_stem(entry.number).casefold() for entry in self.entries}
+        used = {name.partition("_")[2].casefold() for name in self.names}
         while True:
             sequence += 1
             text = series.format(sequence=sequence)
@@ -60,7 +93,7 @@ class Register:
 
     def append(self, entry: Entry, payload: Mapping[str, bytes]) -> Entry:
         """Add a record at the end of the chain. Only for a register from `locked`."""
-        entry = replace(entry, position=len(self.entries) + 1, previous=self.head)
+        entry = replace(entry, position=len(self.names) + 1, previous=self.head)
         files, incoming = records.bag(entry, payload), self.folder / INCOMING
         try:
             _remove(incoming)
@@ -75,8 +108,8 @@ class Register:
                 f"the archive {self.folder} cannot be written: {error.strerror}. Nothing was "
                 "recorded and no number was used"
             ) from None
-        self.entries.append(entry)
-        self.seals.append(records.sha256(files[records.TAG_MANIFEST]))
+        self.names.append(entry.folder)
+        self.lines.append(index_line(entry, records.sha256(files[records.TAG_MANIFEST])))
         with suppress(OSError):
             records.sync_folder(self.folder / RECORDS)
             self._update_index()
@@ -84,13 +117,25 @@ class Register:
 
     def _update_index(self) -> None:
         start, self.indexed = self.indexed, -1
-        pairs = zip(self.entries[max(start, 0) :], self.seals[max(start, 0) :], strict=True)
         with (self.folder / INDEX).open("w" if start < 0 else "a", encoding="utf-8") as index:
-            index.writelines(
-                json.dumps({**records.stored_form(entry), "seal": seal}) + "\n"
-                for entry, seal in pairs
-            )
-        self.indexed = len(self.entries)
+            index.writelines(line + "\n" for line in self.lines[max(start, 0) :])
+        self.indexed = len(self.lines)
+
+
+def index_line(entry: Entry, seal: str) -> str:
+    return json.dumps({**records.stored_form(entry), "seal": seal})
+
+
+def _parsed(line: str) -> tuple[Entry, str]:
+    stored = json.loads(line)
+    return records.entry_from(stored), str(stored["seal"])
+
+
+def _damaged(folder: Path, position: int, cause: object) -> ResourceError:
+    return ResourceError(
+        f"the archive {folder} is damaged at record {position}: {cause}. `metroreport "
+        "archive audit` tells more"
+    )
 
 
 def _remove(folder: Path) -> None:
@@ -110,16 +155,24 @@ def record_names(folder: Path) -> list[str]:
     )
 
 
-def read_index(folder: Path) -> tuple[list[tuple[Entry, str]], bool]:
-    """The entries with their seals up to any damage, and whether there was none."""
-    found = []
+def _index_lines(folder: Path) -> tuple[list[str], bool]:
+    """The whole lines, and whether they are all that there is."""
     try:
         *lines, torn = (folder / INDEX).read_text(encoding="utf-8").split("\n")
-        for stored in map(json.loads, lines):
-            found.append((records.entry_from(stored), str(stored["seal"])))
-    except (OSError, ValueError, KeyError):
-        return found, False
-    return found, not torn
+    except (OSError, ValueError):
+        return [], False
+    return lines, not torn
+
+
+def read_index(folder: Path) -> list[tuple[Entry, str] | None]:
+    """The entries with their seals; None for a line that cannot be read."""
+    found: list[tuple[Entry, str] | None] = []
+    for line in _index_lines(folder)[0]:
+        try:
+            found.append(_parsed(line))
+        except (ValueError, KeyError):
+            found.append(None)
+    return found
 
 
 def require_folder(folder: Path) -> None:
@@ -133,27 +186,16 @@ def require_folder(folder: Path) -> None:
 def read(folder: Path) -> Register:
     require_folder(folder)
     # The index first: a record that another process adds meanwhile then only looks unindexed.
-    (known, whole), names = read_index(folder), record_names(folder)
-    register = Register(folder, indexed=len(known) if whole else -1)
-    for position in range(1, max(len(known), len(names)) + 1):
-        name = names[position - 1] if position <= len(names) else None
-        try:
-            if name is None:
-                raise ValueError("it is missing")
-            entry, seal = (
-                known[position - 1]
-                if position <= len(known)
-                else records.read_record(folder / RECORDS / name)
-            )
-            if (entry.folder, entry.position, entry.previous) != (name, position, register.head):
-                raise ValueError("it is missing or out of order")
-        except (OSError, ValueError) as error:
-            raise ResourceError(
-                f"the archive {folder} is damaged at record {position}: {error}. "
-                "`metroreport archive audit` tells more"
-            ) from None
-        register.entries.append(entry)
-        register.seals.append(seal)
+    (lines, whole), names = _index_lines(folder), record_names(folder)
+    for position in range(1, max(len(lines), len(names)) + 1):
+        if position > len(names) or int(names[position - 1].partition("_")[0]) != position:
+            raise _damaged(folder, position, "it is missing or there twice")
+    register = Register(folder, names, lines, len(lines) if whole else -1)
+    for index in range(len(lines), len(names)):
+        entry, seal = register.at(index)
+        if entry.previous != register.head:
+            raise _damaged(folder, index + 1, "the chain is broken")
+        lines.append(index_line(entry, seal))
     return register
 
 

@@ -5,10 +5,19 @@ import re
 from datetime import date, datetime
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+)
 
 from metroreport import limits
 from metroreport.units import Measure, Unit, measure, unit
+from metroreport.wording import languages
 
 Item = TypeVar("Item")
 
@@ -123,6 +132,14 @@ def _format(value: object) -> int:
     return 1
 
 
+def _language(value: str) -> str:
+    codes = value.lower().replace(" ", "").split("+")
+    if len(codes) > 2 or len(set(codes)) < len(codes) or not set(codes) <= set(languages()):
+        known = ", ".join(f'"{code}"' for code in languages())
+        raise ValueError(f'found "{value}"; write one of {known}, or two as in "de+en"')
+    return "+".join(codes)
+
+
 def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
@@ -134,6 +151,7 @@ def form(*types: str, **schema: Any) -> WithJsonSchema:
 
 Text = Annotated[str, PlainValidator(_text), form("string", "integer")]
 Lines = Annotated[str, PlainValidator(_lines), form("string", "array", items={"type": "string"})]
+LanguageCode = Annotated[Text, AfterValidator(_language)]
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(to_whole)]
 Flag = Annotated[bool, Field(strict=True)]

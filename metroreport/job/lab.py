@@ -11,9 +11,8 @@ from pydantic import AfterValidator, Field, model_validator
 from metroreport import limits
 from metroreport.errors import InputError, Problem, refusal
 from metroreport.job.document import Document
-from metroreport.job.fields import Flag, Format, Lines, Number, Section, Several, Text
+from metroreport.job.fields import Flag, Format, LanguageCode, Lines, Number, Section, Several, Text
 from metroreport.job.files import read_regular
-from metroreport.job.schema import LanguageCode
 from metroreport.text import decode
 
 LAB_FILE = "lab.toml"

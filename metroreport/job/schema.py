@@ -9,6 +9,7 @@ from metroreport.job.fields import (
     Date,
     Flag,
     Format,
+    LanguageCode,
     Lines,
     Number,
     Section,
@@ -22,7 +23,6 @@ from metroreport.job.files import relative_name
 from metroreport.job.uncertain import Capability, Tolerance, TypeBTerm
 from metroreport.readings import Layout
 from metroreport.results.sources import Exclusion
-from metroreport.wording import languages
 
 _DELIMITERS = {
     "tab": "\t",
@@ -46,16 +46,7 @@ def _name_or_number(value: object) -> str | int:
     return to_whole(value)
 
 
-def _language(value: str) -> str:
-    codes = value.lower().replace(" ", "").split("+")
-    if len(codes) > 2 or len(set(codes)) < len(codes) or not set(codes) <= set(languages()):
-        known = ", ".join(f'"{code}"' for code in languages())
-        raise ValueError(f'found "{value}"; write one of {known}, or two as in "de+en"')
-    return "+".join(codes)
-
-
 NameOrNumber = Annotated[str | int, PlainValidator(_name_or_number), form("string", "integer")]
-LanguageCode = Annotated[Text, AfterValidator(_language)]
 
 
 class Instrument(Section):

@@ -1,9 +1,14 @@
 """A sum of coefficients and terms, as it is printed."""
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from metroreport import notation
+from metroreport.notation import place_of, rounded
+from metroreport.stats.arrays import Array
 
 
 def printed_sum(coefficients: Sequence[Decimal], terms: Sequence[str]) -> str:
@@ -14,3 +19,25 @@ def printed_sum(coefficients: Sequence[Decimal], terms: Sequence[str]) -> str:
         factor = f"\u202f·\u202f{term}" if term else ""
         text += sign[:2] + "\u00a0" * (len(sign) == 3) + notation.single(abs(coefficient)) + factor
     return text
+
+
+def reproducing(
+    coefficients: Array, influences: Array, values: Sequence[float], places: Sequence[int]
+) -> list[Decimal]:
+    """Coefficients with as many digits as a formula needs to give `values` to their `places`.
+
+    `influences[i, j]` is the change of value i for a unit change of coefficient j.
+    """
+    reach = (np.abs(influences) / np.power(10.0, places)[:, None]).max(axis=0)
+    for extra in range(1, 6):
+        printed = [
+            rounded(each, max(-math.ceil(math.log10(size)) - extra, place_of(each, 16)))
+            if size
+            else rounded(each, place_of(each, 3))
+            for each, size in zip(coefficients, reach, strict=True)
+        ]
+        errors = influences @ (np.array(printed, dtype=float) - coefficients)
+        pairs = zip(values, errors, places, strict=True)
+        if all(rounded(value + error, at) == rounded(value, at) for value, error, at in pairs):
+            break
+    return printed

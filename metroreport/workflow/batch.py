@@ -88,13 +88,9 @@ def issue_all(
         pool.submit(int).result()
         with open_pen(lab, lab.spec.signer) as pen:
             for start in range(0, len(paths), workers * _JOBS_PER_WORKER):
-                issued = (
-                    set()
-                    if again
-                    else {each.sources_sha256 for each in register.read(lab.archive).entries}
-                )
+                earlier = None if again else register.read(lab.archive)
                 items = [
-                    _Item.of(path, pool, issued)
+                    _Item.of(path, pool, earlier)
                     for path in paths[start : start + workers * _JOBS_PER_WORKER]
                 ]
                 items = [item.computed() for item in items]
@@ -117,16 +113,14 @@ class _Item:
     rendering: tuple[Number, datetime, Future[Rendered]] | None = None
 
     @staticmethod
-    def of(path: Path, pool: ProcessPoolExecutor, issued: set[str]) -> "_Item":
+    def of(path: Path, pool: ProcessPoolExecutor, earlier: register.Register | None) -> "_Item":
         try:
             job = load_job(path)
         except InputError as error:
             return _Item(path, error)
-        return _Item(
-            path,
-            job,
-            None if fingerprint(job) in issued else pool.submit(_compute, (job.name, sources(job))),
-        )
+        if earlier and any(earlier.mentioning(fingerprint(job))):
+            return _Item(path, job)
+        return _Item(path, job, pool.submit(_compute, (job.name, sources(job))))
 
     def computed(self) -> "_Item":
         error = self.results.exception() if self.results else None

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 from metroreport.archive import register
 from metroreport.archive.records import Entry, sha256
 from metroreport.archive.register import Number, Register
-from metroreport.archive.standing import Standing, standings
 from metroreport.certificate.content import Content, Rendered
 from metroreport.engine import compute_for_print, load_job
 from metroreport.errors import InputError, Problem, ResourceError, suggestion
@@ -123,14 +122,9 @@ class Desk:
 
     def _earlier(self, job: Job) -> Entry | None:
         """The newest state of the certificate that this very job and data already have."""
-        wanted = fingerprint(job)
-        number = next(
-            (each.number for each in reversed(self.book.entries) if each.sources_sha256 == wanted),
-            None,
-        )
-        if number is None:
+        entry = next(self.book.mentioning(fingerprint(job)), None)
+        if entry is None or (standing := self.book.standing(number := entry.number)) is None:
             return None
-        standing = standings(self.book.entries)[number]
         if standing.status != "valid":
             message = (
                 f"this job was issued as {number}, which has been {standing.status}; to issue it "
@@ -140,26 +134,23 @@ class Desk:
         return standing.states[-1]
 
     def _require_replaceable(self, job: Job) -> None:
-        if replaced := job._spec.certificate.replaces:
-            known: dict[str, Standing] = standings(self.book.entries)
-            if replaced not in known:
-                message = (
-                    f'the archive has no certificate "{replaced}". '
-                    f"{suggestion(replaced, list(known)[-1000:])}"
-                )
-            elif successor := known[replaced].replacement:
-                message = (
-                    f"{replaced} has been replaced by {successor.number} already; amend that one"
-                )
-            elif _unrelated(known[replaced].issued, job):
-                other = known[replaced].issued
-                message = (
-                    f"{replaced} is for another instrument ({other.serial}) and another customer "
-                    f"({other.customer}); check the number"
-                )
-            else:
-                return
-            raise job._document.locate([Problem(message, "certificate.replaces")])
+        if not (replaced := job._spec.certificate.replaces):
+            return
+        if (old := self.book.standing(replaced)) is None:
+            recent = [each.number for each in self.book.entries[-1000:]]
+            message = f'the archive has no certificate "{replaced}". {suggestion(replaced, recent)}'
+        elif old.replacement:
+            message = (
+                f"{replaced} has been replaced by {old.replacement.number} already; amend that one"
+            )
+        elif _unrelated(old.issued, job):
+            message = (
+                f"{replaced} is for another instrument ({old.issued.serial}) and another customer "
+                f"({old.issued.customer}); check the number"
+            )
+        else:
+            return
+        raise job._document.locate([Problem(message, "certificate.replaces")])
 
     def _record(self, job: Job, number: Number, when: datetime, rendered: Rendered) -> Entry:
         spec = job._spec

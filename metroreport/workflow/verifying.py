@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from metroreport import limits
 from metroreport.archive import register
 from metroreport.archive.records import sha256
-from metroreport.archive.standing import Standing, standings
+from metroreport.archive.standing import Standing
 from metroreport.errors import ResourceError, refusal
 from metroreport.job.files import DCC_FILE, JOB_FILE, RESULTS_FILE, read_regular, relative_name
 from metroreport.job.lab import Lab
@@ -119,10 +119,9 @@ def extract(pdf: PathLike, folder: Path) -> None:
 
 def _look_up(lab: Lab, content: bytes) -> tuple[str, Standing | None]:
     try:
-        book = register.read(lab.archive)
+        standing = standing_of(register.read(lab.archive), content)
     except ResourceError:
         return "unavailable", None
-    standing = standing_of(book, content)
     return (standing.status if standing else "unknown"), standing
 
 
@@ -131,6 +130,8 @@ def standing_of(book: register.Register, pdf: bytes) -> Standing | None:
     ends = [len(pdf)]
     while len(ends) < 40 and (end := pdf.rfind(b"%%EOF", 0, ends[-1] - 2)) > 0:
         ends.append(end + len(b"%%EOF\n"))
-    digests = {sha256(pdf[:end]) for end in ends}
-    number = next((entry.number for entry in book.entries if entry.pdf_sha256 in digests), None)
-    return standings(book.entries)[number] if number else None
+    digests = [sha256(pdf[:end]) for end in ends]
+    found = (
+        each for digest in digests for each in book.mentioning(digest) if each.pdf_sha256 == digest
+    )
+    return book.standing(entry.number) if (entry := next(found, None)) else None

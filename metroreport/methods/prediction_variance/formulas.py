@@ -9,7 +9,7 @@ import numpy as np
 from metroreport import formula, notation
 from metroreport.formula.syntax import Number
 from metroreport.methods.prediction_variance.function import Calibration, Model
-from metroreport.methods.sums import printed_sum
+from metroreport.methods.sums import printed_sum, reproducing
 from metroreport.phrases import Symbol
 from metroreport.stats.arrays import Array
 from metroreport.stats.least_squares import UndeterminedError, fit_linear
@@ -34,9 +34,7 @@ class Printed:
     places: list[int]
 
     def digits(self, coefficients: Array, rows: Array) -> list[Decimal]:
-        return notation.reproducing(
-            coefficients, rows * self.scales[:, None], self.values, self.places
-        )
+        return reproducing(coefficients, rows * self.scales[:, None], self.values, self.places)
 
 
 def term_symbols(model: Model, variable: str, *, factor: bool = False) -> list[str]:
