@@ -116,6 +116,7 @@ def test_the_record_says_how_the_file_was_understood():
         ("x [kg],y\n1,2\n", ["kg", "mm"]),
         ("x,y\n1_0,1e999\n", ["1_0", "1e999"]),
         ("n,x,y\na,1,2\nb,3,4\nTotal,4,6\n", ["row 4", "Total", "exclude"]),
+        ("x,y,note\n10,10,01\n20,20,12\n", ["row 2", "decimals", "data.decimal"]),
         ("x,y\n", ["no readings"]),
         ("", ["no table"]),
     ],

@@ -21,6 +21,7 @@ from metroreport.units import PLAIN, Unit, UnitError, convert, unit
 
 _MOST_PROBLEMS = 20
 _LARGEST = 1e100
+_FRACTION = re.compile(r"0\d+")
 _SUMMARY = re.compile(
     r"(?i)((grand )?total|sum|mean( value)?|average|avg|median|sd|std\.? ?dev|standard deviation"
     r"|summe|gesamt|mittel(wert)?|mw|durchschnitt|standardabweichung)[.:]?( ?[(\[].*)?"
@@ -97,6 +98,7 @@ class _Body:
         columns = [(header.positions[name], cells) for name, cells in self.cells.items()]
         excluded = {each.row for each in self.layout.exclude}
         first, end = min(header.positions.values()), max(header.positions.values()) + 1
+        spilt = 0
         for number, cells in self.sheet.rows:
             # On a sheet, beyond an empty column, stand notes and side tables.
             if not any(map(str.strip, cells[: end + 1] if self.sheet.name else cells)):
@@ -113,9 +115,12 @@ class _Body:
                     self._note_summary(number, cells[:first])
                 if len(cells) >= header.width:
                     self.full = cells
+                if len(cells) > end and _FRACTION.fullmatch(cells[end]):
+                    spilt = spilt or number
                 for position, column in columns:
                     column.append(cells[position] if position < len(cells) else "")
         self._note_short_rows()
+        self._note_spill(spilt)
         for row in sorted(excluded):
             message = f"row {row} of {self.layout.file} holds no reading to exclude"
             self.problems.append((row, Problem(message, f"{self.layout.key}.exclude")))
@@ -131,6 +136,20 @@ class _Body:
             if _SUMMARY.fullmatch(cell.strip()):
                 leave = f"remove it, or leave it out with {self.layout.key}.exclude"
                 self._note(number, None, f"{quoted(cell)} marks this row as no reading; {leave}")
+
+    def _note_spill(self, row: int) -> None:
+        """In 10,10,01 under x,y,note the last cell may be the decimals of y."""
+        if not row or self.sheet.delimiter != "," or self.layout.decimal:
+            return
+        numeric = (self.cells[role.name] for role in self.roles if role.kind != "text")
+        if not any("." in cell or "," in cell for cells in numeric for cell in cells):
+            key = self.layout.key
+            self._note(
+                row,
+                None,
+                "the cell after the readings looks like their decimals; quote numbers with "
+                f'decimal commas, or set {key}.decimal = "."',
+            )
 
     def _note_short_rows(self) -> None:
         """If a number is missing with its separator, those after it stand in the wrong columns."""
