@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from metroreport import notation
 from metroreport.certificate.voice import Voice
-from metroreport.phrases import Amount, Symbol, Wording, say
+from metroreport.phrases import Amount, Phrase, Symbol, Wording, say
 from metroreport.results import Quantity
 from metroreport.results.exhibits import Column, Stated, Table
 from metroreport.results.findings import per_cent, statement
@@ -29,6 +29,8 @@ class Cell:
     padding: float = 0.0
     """In em, on the right."""
     unit: str = ""
+    fixed: bool = False
+    """Catalogue words alone. Unlike a user's text, they never break within a word."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ def _cells(column: Column, voice: Voice) -> list[Cell]:
             Markup() if cell is None else voice(cell),
             numeric,
             0 if tail is None else round(longest - tail, 2),
+            fixed=isinstance(cell, Phrase) and not cell.fillings,
         )
         for cell, tail in zip(column.cells, tails, strict=True)
     ]
