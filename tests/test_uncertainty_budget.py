@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
-from support import JOBS, codes, compute, csv, refused
+from support import JOBS, codes, compute, csv, job_text, refused, text_of, write_job
 
 import metroreport
 
@@ -266,3 +266,14 @@ def test_per_cent_decibel_and_angular_velocity():
     )
     turning = budget(["w = 2 * pi * n"], 'units.w = "rad/s"', n='value = "60 rpm", standard = 1')
     assert turning.quantities["w"].value == approx(2 * math.pi)
+
+
+def test_outputs_named_like_those_of_another_method_keep_their_budgets():
+    method = (
+        'model = ["radius = r", "diameter = 2 * r"]\nper = "point"\ninputs.r = { column = "r" }'
+    )
+    readings = csv(point=np.repeat(range(7), 2), r=[1.0, 1.1] * 7)
+    text = job_text("uncertainty-budget", method, "")
+    pages = " ".join(text_of(metroreport.preview(write_job("job", text, readings), "draft.pdf")))
+    assert "Uncertainty budget: radius" in pages
+    assert "Uncertainty budget: diameter" in pages

@@ -13,13 +13,6 @@ from metroreport.units import PLAIN, unit
 
 _MOST_BUDGETS = 12
 _MOST_BARS = 12
-_REPEATS = (
-    ("table_correction", "correction"),
-    ("table_corrected", "corrected"),
-    ("table_mean", "mean"),
-    ("correction", "corrected"),
-    ("radius", "diameter"),
-)
 
 
 def exhibits(results: Results) -> list[Exhibit | None]:
@@ -41,8 +34,7 @@ def _least_certain(results: Results, names: Sequence[str]) -> list[str]:
     series: dict[str, list[str]] = {}
     for name in names:
         series.setdefault(series_of(name), []).append(name)
-    # These would only repeat the budget of another series.
-    for repeat, original in _REPEATS:
+    for repeat, original in results._exhibits.repeats.items():
         if original in series:
             series.pop(repeat, None)
     return [

@@ -123,6 +123,8 @@ class Exhibits:
     items: Mapping[str, Exhibit] = field(default_factory=dict)
     every_budget: bool = False
     """Print the budget of each member of a series, not only that of the least certain."""
+    repeats: Mapping[str, str] = field(default_factory=dict)
+    """Series whose budget is left out where that of the other, which it repeats, is printed."""
 
     def sentences(self, name: str) -> list[Wording]:
         item = self.items.get(name, ())

@@ -74,7 +74,9 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
             findings.estimates["radius"].budget and not findings.estimates["diameter"].budget
         )
         form = [name for name in form if name != ("diameter" if only_radius else "radius")]
-    return Exhibits(form if outcome.sizes else [*form, *tilts], items)
+    return Exhibits(
+        form if outcome.sizes else [*form, *tilts], items, repeats={"radius": "diameter"}
+    )
 
 
 def _method(outcome: Outcome) -> list[Wording]:

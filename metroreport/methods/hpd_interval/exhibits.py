@@ -81,7 +81,7 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
         findings,
     )
     own = [name for name in corrections if name in ("additive_constant", "scale_correction")]
-    return Exhibits([*own, *sigmas[:4]], items)
+    return Exhibits([*own, *sigmas[:4]], items, repeats={"table_correction": "correction"})
 
 
 def _method(outcome: Outcome) -> list[Wording]:

@@ -86,7 +86,14 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
     asked = members(findings, "corrected") or members(findings, "mean")
     headline = asked or tabulated[:: max(1, (len(tabulated) - 1) // 2)][:3]
     return Exhibits(
-        [*headline[:5], *scatter[:1]] if "residual_sd" in scatter else headline[:5], items
+        [*headline[:5], *scatter[:1]] if "residual_sd" in scatter else headline[:5],
+        items,
+        repeats={
+            "table_correction": "correction",
+            "table_corrected": "corrected",
+            "table_mean": "mean",
+            "correction": "corrected",
+        },
     )
 
 
