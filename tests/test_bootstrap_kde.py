@@ -317,3 +317,21 @@ ROW = np.arange(12.0)
 def test_refusals(points, shape, words):
     with refused(*words):
         analyse(points, f'shape = "{shape}"')
+
+
+@pytest.mark.parametrize(
+    ("count", "ovality", "expected"),
+    [(48, 0, []), (12, 0, ["few_points"]), (48, 0.12, ["poor_fit"])],
+)
+def test_few_points_and_a_poor_fit_are_warned_about(count, ovality, expected):
+    angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    radius = 1 + ovality * np.cos(2 * angle) + 1e-3 * np.cos(5 * angle)
+    readings = csv(x=radius * np.cos(angle), y=radius * np.sin(angle))
+    assert (
+        codes(compute("bootstrap-kde", 'shape = "circle"\nresamples = 500', readings)) == expected
+    )
+
+
+def test_a_median_that_the_resamples_miss_is_warned_about():
+    readings = csv(value=[*np.linspace(0, 0.1, 11), *np.linspace(10, 11, 10)])
+    assert "bias" in codes(compute("bootstrap-kde", 'statistic = "median"', readings))

@@ -188,3 +188,13 @@ def test_refusals():
         )
     with refused("plate_sd"):
         grid_test(GRID + noise(), method='plate_sd = "2 µm"')
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("µrad", 1e-6), ("arcsec", np.pi / 648e3), ("cc", CC), ("mgon", 10 * CC)]
+)
+def test_angle_units_by_their_definitions_change_only_the_statement(name, size):
+    results = turned([0, 90], f'angle_unit = "{name}"')
+    found = results.quantities["non_orthogonality"]
+    assert found.value == approx(4 * CC, rel=0.01)
+    assert float(found.stated.lstrip("(").split()[0]) == approx(found.value / size, rel=1e-3)

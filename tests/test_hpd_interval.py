@@ -236,3 +236,28 @@ def test_refusals():
         calibrate(survey(), 'cyclic = { unit_length = "0.1 m" }')
     with refused("improper"):
         calibrate(survey(list(combinations(["A", "2", "4", "5", "6"], 2))[1:]), 'prior = "uniform"')
+
+
+def test_a_constant_part_at_zero_has_its_own_warning():
+    noise = np.random.default_rng(1).normal(0, 1e-8 * true(BOTH_WAYS) ** 2)
+    results = calibrate(table(BOTH_WAYS, true(BOTH_WAYS) + noise))
+    assert results.quantities["sigma_constant"].value == 0
+    assert "no_constant_part" in codes(results)
+
+
+@pytest.mark.parametrize("estimated", [True, False])
+def test_a_reference_with_its_own_air_gives_back_the_simulated_corrections(estimated):
+    air = {"temperature": np.full(21, 30), "pressure": np.full(21, 950), "humidity": np.zeros(21)}
+    slowed = (1 + 1e-6 * refractivity(0.658, *air.values())) / 1.00028634
+    read = (true(ONE_WAY) - 0.003 * estimated) * slowed
+    reference = table(ONE_WAY, read + np.random.default_rng(2).normal(0, 1e-5, 21), **air)
+    method = (
+        f"distance_term = false\nreference_constant = {str(estimated).lower()}\n"
+        'reference_atmosphere = { wavelength = "658 nm", reference_index = 1.00028634 }'
+    )
+    readings = survey(sigma=1e-5, per_metre=0, factor=1 / (1 + 5e-6))
+    results = calibrate(readings, method, REFERENCE, reference=reference)
+    assert values(results, "scale_correction") == approx(5e-6, abs=1e-7)
+    assert ("reference_additive_constant" in results.quantities) == estimated
+    if estimated:
+        assert values(results, "reference_additive_constant") == approx(0.003, abs=3e-5)

@@ -10,6 +10,7 @@ from scipy import stats
 from support import JOBS, codes, compute, csv, job_text, refused, text_of, write_job
 
 import metroreport
+from metroreport import limits
 
 MONTE_CARLO = 'propagation = "monte-carlo"\n'
 ONE = "value = 1, standard = 0.1"
@@ -277,3 +278,23 @@ def test_outputs_named_like_those_of_another_method_keep_their_budgets():
     pages = " ".join(text_of(metroreport.preview(write_job("job", text, readings), "draft.pdf")))
     assert "Uncertainty budget: radius" in pages
     assert "Uncertainty budget: diameter" in pages
+
+
+def test_a_t_with_two_degrees_of_freedom_has_an_interval_but_no_variance():
+    results = budget(["y = a"], MONTE_CARLO + "trials = 400000", a=f"{ONE}, dof = 2")
+    found = results.quantities["y"]
+    assert found.standard_uncertainty is None
+    assert np.ptp(found.interval) == approx(0.2 * stats.t.ppf(0.975, 2), rel=0.02)
+    assert "no_variance" in codes(results)
+
+
+def test_trials_that_do_not_settle_are_warned_about(monkeypatch):
+    monkeypatch.setattr(limits, "TRIALS", 1_000_000)
+    wide = "value = 0, standard = 4"
+    assert "unsettled" in codes(budget(["y = exp(a)"], MONTE_CARLO, a=wide))
+    assert "unsettled" not in codes(budget(["y = a"], MONTE_CARLO, a=wide))
+
+
+def test_an_unused_input_and_an_exact_result_are_warned_about():
+    results = budget(["y = a"], a="value = 1, standard = 0", b=ONE)
+    assert sorted(codes(results)) == ["no_uncertainty", "unused_input"]
