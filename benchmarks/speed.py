@@ -27,7 +27,7 @@ from metroreport.job.loaded import sources
 from metroreport.shapes.fitting import fit
 from metroreport.shapes.zones import minimum_zone
 from metroreport.workflow.laboratory import found_lab
-from metroreport.workflow.registry import now
+from metroreport.workflow.records.registry import now
 
 HERE = Path(__file__).resolve().parent
 JOBS = HERE.parent / "jobs"

@@ -9,7 +9,7 @@ from pathlib import Path
 from processes import best_time
 from served import Person, Server, example, until
 
-from metroreport.workflow import reviewing
+from metroreport.workflow.certifying import reviewing
 from metroreport.workflow.laboratory import found_lab
 
 ROUNDS, VISITS = 5, 25

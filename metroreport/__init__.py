@@ -12,9 +12,9 @@ from metroreport.version import VERSION
 if TYPE_CHECKING:
     from metroreport.engine import Job, compute, load_job
     from metroreport.results import Results
-    from metroreport.workflow.issuing import Issued, issue
-    from metroreport.workflow.rendering import preview
-    from metroreport.workflow.verifying import Verification, verify
+    from metroreport.workflow.certifying.issuing import Issued, issue
+    from metroreport.workflow.certifying.rendering import preview
+    from metroreport.workflow.checking.verifying import Verification, verify
 
 __version__ = VERSION
 __all__ = [
@@ -32,15 +32,15 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
-    "Issued": "workflow.issuing",
+    "Issued": "workflow.certifying.issuing",
     "Job": "engine",
     "Results": "results",
-    "Verification": "workflow.verifying",
+    "Verification": "workflow.checking.verifying",
     "compute": "engine",
-    "issue": "workflow.issuing",
+    "issue": "workflow.certifying.issuing",
     "load_job": "engine",
-    "preview": "workflow.rendering",
-    "verify": "workflow.verifying",
+    "preview": "workflow.certifying.rendering",
+    "verify": "workflow.checking.verifying",
 }
 
 

@@ -15,7 +15,7 @@ from metroreport.errors import refusal
 
 if TYPE_CHECKING:
     from metroreport.laboratory.settings import Lab
-    from metroreport.workflow.registry import Listing
+    from metroreport.workflow.records.registry import Listing
 
 app = application("List, show, extract, audit, recheck, restamp and withdraw certificates.")
 Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
@@ -62,8 +62,8 @@ def list_(
     lab: LabPath = None,
 ) -> None:
     """List the certificates."""
-    from metroreport.workflow import browsing
-    from metroreport.workflow.registry import search, unsearchable
+    from metroreport.workflow.records import browsing
+    from metroreport.workflow.records.registry import search, unsearchable
 
     if as_json and as_csv:
         raise refusal("give --json or --csv, not both")
@@ -97,7 +97,7 @@ def list_(
 
 
 def describe(listing: "Listing") -> None:
-    from metroreport.workflow import browsing
+    from metroreport.workflow.records import browsing
 
     table(
         [
@@ -115,7 +115,7 @@ def describe(listing: "Listing") -> None:
 def show(number: Number, as_json: AsJson = False, lab: LabPath = None) -> None:
     """Show one certificate's record."""
     from metroreport.archive import register
-    from metroreport.workflow import registry
+    from metroreport.workflow.records import registry
 
     book = register.read(laboratory(lab).archive)
     standing = registry.look_up(book, number)
@@ -148,7 +148,7 @@ def extract(
     lab: LabPath = None,
 ) -> None:
     """Copy out a certificate with its job, data and results."""
-    from metroreport.workflow import registry
+    from metroreport.workflow.records import registry
 
     standing, names = registry.extract(laboratory(lab), number, folder)
     tell(f"Extracted to {folder}: {', '.join(names)}")
@@ -167,7 +167,7 @@ def audit(
     lab: LabPath = None,
 ) -> None:
     """Check every file, signature and link of the chain."""
-    from metroreport.workflow.auditing import audit_archive
+    from metroreport.workflow.records.auditing import audit_archive
 
     with progress_bar("Auditing") as progress:
         found = audit_archive(laboratory(lab), head, progress)
@@ -190,7 +190,7 @@ def audit(
 @app.command(**example("archive recheck"))
 def recheck(as_json: AsJson = False, lab: LabPath = None) -> None:
     """Recompute the certificates in force with this release."""
-    from metroreport.workflow import rechecking
+    from metroreport.workflow.records import rechecking
 
     with progress_bar("Recomputing") as progress:
         found = rechecking.recheck(laboratory(lab), progress)
@@ -216,7 +216,7 @@ def withdraw(
     lab: LabPath = None,
 ) -> None:
     """Mark a certificate as withdrawn. Nothing is deleted."""
-    from metroreport.workflow import registry
+    from metroreport.workflow.records import registry
 
     registry.withdraw(laboratory(lab), number, reason)
     tell(f"Withdrew {number}. Tell the customer: their copy does not show it.")

@@ -84,7 +84,7 @@ def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The job's folder.")],
 ) -> None:
     """Write a commented job to start from; it runs as it is."""
-    from metroreport.workflow.starting import new_job
+    from metroreport.workflow.setup.starting import new_job
 
     tell(f"Wrote {new_job(kind, folder)}, with simulated data. Next: metroreport preview {folder}")
 
@@ -112,7 +112,7 @@ def preview(
     lab: LabPath = None,
 ) -> None:
     """Make an unsigned PDF marked DRAFT; uses no number."""
-    from metroreport.workflow import rendering
+    from metroreport.workflow.certifying import rendering
 
     with progress_bar("Computing") as progress:
         path = rendering.preview(job, out, lab=lab, progress=progress)
@@ -138,7 +138,7 @@ def schema(
     ] = None,
 ) -> None:
     """Print the JSON Schema of the files that you write, for editors."""
-    from metroreport.workflow.schemas import FILES, json_schema
+    from metroreport.workflow.setup.schemas import FILES, json_schema
 
     if which not in (None, *FILES):
         raise refusal(f'found "{which}"; write {" or ".join(FILES)}')
@@ -152,7 +152,7 @@ def selftest(
     ),
 ) -> None:
     """Recompute published examples; write a validation report."""
-    from metroreport.workflow import selftest
+    from metroreport.workflow.setup import selftest
 
     cases = selftest.selftest(out)
     table([("DEVIATES" if case.deviations else "agrees", case.name) for case in cases])

@@ -26,8 +26,8 @@ def history(
     lab: LabPath = None,
 ) -> None:
     """Follow an instrument through its certificates."""
-    from metroreport.workflow import history
     from metroreport.workflow.laboratory import required_lab
+    from metroreport.workflow.records import history
 
     mention_demonstration(lab)
     found = history.history(own := required_lab(lab), serial, model or ())
@@ -83,8 +83,8 @@ def label(
     lab: LabPath = None,
 ) -> None:
     """Make a sticker for a certificate, as a PDF."""
-    from metroreport.workflow import labelling
     from metroreport.workflow.laboratory import required_lab
+    from metroreport.workflow.records import labelling
 
     mention_demonstration(lab)
     made = labelling.label(required_lab(lab), number)

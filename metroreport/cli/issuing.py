@@ -14,8 +14,8 @@ from metroreport.cli.terminal import complain, progress_bar, remark, tell
 from metroreport.errors import InputError
 
 if TYPE_CHECKING:
-    from metroreport.workflow.issuing import Issued
-    from metroreport.workflow.registry import Listing
+    from metroreport.workflow.certifying.issuing import Issued
+    from metroreport.workflow.records.registry import Listing
 
 
 def _announce(issued: "Issued", job: str = "") -> None:
@@ -43,7 +43,8 @@ def issue(
     lab: LabPath = None,
 ) -> None:
     """Compute, render, sign and archive certificates."""
-    from metroreport.workflow import batch, issuing, laboratory
+    from metroreport.workflow import laboratory
+    from metroreport.workflow.certifying import batch, issuing
 
     paths = batch.find_jobs(jobs)
     if len(paths) == 1:
@@ -92,7 +93,8 @@ def countersign(
 
     The first signature is checked and the results are recomputed. In a terminal you are then asked.
     """
-    from metroreport.workflow import countersigning, laboratory
+    from metroreport.workflow import laboratory
+    from metroreport.workflow.certifying import countersigning
 
     def review(listing: "Listing") -> None:
         describe(listing)

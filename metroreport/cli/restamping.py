@@ -21,7 +21,8 @@ def restamp(
     lab: LabPath = None,
 ) -> None:
     """Add a record with a fresh document time stamp."""
-    from metroreport.workflow import laboratory, restamping
+    from metroreport.workflow import laboratory
+    from metroreport.workflow.certifying import restamping
 
     if bool(numbers) == everything:
         raise refusal("give either the numbers of certificates or --all")

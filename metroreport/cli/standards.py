@@ -22,7 +22,7 @@ _ROWS_SHOWN = 30
 def list_(as_json: AsJson = False, lab: LabPath = None) -> None:
     """List the standards, those that are overdue or soon due first."""
     from metroreport.workflow.laboratory import required_lab
-    from metroreport.workflow.standards import due_dates
+    from metroreport.workflow.setup.standards import due_dates
 
     mention_demonstration(lab)
     found, problems = due_dates(required_lab(lab), datetime.now().astimezone().date())
@@ -66,8 +66,8 @@ def import_(
     lab: LabPath = None,
 ) -> None:
     """Add a calibration to a standard, from its certificate."""
-    from metroreport.workflow.importing import import_calibration
     from metroreport.workflow.laboratory import required_lab
+    from metroreport.workflow.setup.importing import import_calibration
 
     mention_demonstration(lab)
     done = import_calibration(

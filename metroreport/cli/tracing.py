@@ -12,13 +12,13 @@ from metroreport.cli.options import AsJson, LabPath
 from metroreport.cli.terminal import progress_bar, table, tell
 
 if TYPE_CHECKING:
-    from metroreport.workflow.impact import Affected, Change
-    from metroreport.workflow.tracing import Link, Traced
+    from metroreport.workflow.records.impact import Affected, Change
+    from metroreport.workflow.records.tracing import Link, Traced
 
 
 def trace(number: Number, as_json: AsJson = False, lab: LabPath = None) -> None:
     """Follow a certificate back through its standards."""
-    from metroreport.workflow import tracing
+    from metroreport.workflow.records import tracing
 
     found = tracing.trace(laboratory(lab), number)
     if as_json:
@@ -78,7 +78,7 @@ def impact(
     lab: LabPath = None,
 ) -> None:
     """List the certificates to recall after a standard's recalibration."""
-    from metroreport.workflow.impact import impact
+    from metroreport.workflow.records.impact import impact
 
     with progress_bar("Recomputing") as progress:
         found = impact(laboratory(lab), id, progress)

@@ -13,8 +13,8 @@ from metroreport.cli.terminal import complain, progress_bar, table, tell
 from metroreport.errors import MetroreportError
 
 if TYPE_CHECKING:
-    from metroreport.workflow.statement import Statement
-    from metroreport.workflow.verifying import Verification
+    from metroreport.workflow.checking.statement import Statement
+    from metroreport.workflow.checking.verifying import Verification
 
 
 def verify(
@@ -44,7 +44,8 @@ def verify(
 ) -> None:
     """Check that certificates are unchanged, who signed them, and what they say."""
     from metroreport.laboratory.finding import find_lab
-    from metroreport.workflow import keyring, verifying
+    from metroreport.workflow import keyring
+    from metroreport.workflow.checking import verifying
 
     # What is wrong for every file is said once.
     keyring.trust_roots(find_lab(lab), trust or ())

@@ -8,8 +8,8 @@ from metroreport.web import access, drafts
 from metroreport.web.downloads import attachment
 from metroreport.web.site import lab
 from metroreport.web.uploads import FIELD
-from metroreport.workflow.browsing import opened
-from metroreport.workflow.unpacking import job_files
+from metroreport.workflow.forms.unpacking import job_files
+from metroreport.workflow.records.browsing import opened
 
 routes = Blueprint("api", __name__, url_prefix="/api")
 PATIENCE = 20.0

@@ -18,8 +18,8 @@ from metroreport.errors import InputError, MetroreportError, Problem
 from metroreport.web.database import Database
 from metroreport.web.events import note
 from metroreport.web.workers import Rank, UnwantedError, workers
-from metroreport.workflow import reviewing
-from metroreport.workflow.reviewing import ChangedError, Computed
+from metroreport.workflow.certifying import reviewing
+from metroreport.workflow.certifying.reviewing import ChangedError, Computed
 
 PDF_PAGE = 0
 """Where the table of pages keeps the whole draft."""

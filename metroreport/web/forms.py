@@ -16,13 +16,13 @@ from metroreport.web import drafts
 from metroreport.web.access import CSRF_FIELD, uploads
 from metroreport.web.pages import page, plain
 from metroreport.web.site import account, lab
-from metroreport.workflow.blanks import Blank, blank_of
-from metroreport.workflow.browsing import still_amending
-from metroreport.workflow.filling import REQUIRED, Filled, Upload, row_numbers, stored_name
-from metroreport.workflow.pasting import Fault
-from metroreport.workflow.recalling import recall
-from metroreport.workflow.standards import due_dates
-from metroreport.workflow.starting import procedures
+from metroreport.workflow.forms.blanks import Blank, blank_of
+from metroreport.workflow.forms.filling import REQUIRED, Filled, Upload, row_numbers, stored_name
+from metroreport.workflow.forms.pasting import Fault
+from metroreport.workflow.forms.recalling import recall
+from metroreport.workflow.records.browsing import still_amending
+from metroreport.workflow.setup.standards import due_dates
+from metroreport.workflow.setup.starting import procedures
 
 routes = Blueprint("forms", __name__)
 _PATIENCE = 8

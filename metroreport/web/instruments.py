@@ -17,7 +17,7 @@ from metroreport.web.downloads import attachment
 from metroreport.web.errands import errand
 from metroreport.web.pages import page, spoken, t
 from metroreport.web.site import lab, site
-from metroreport.workflow.standards import due_dates
+from metroreport.workflow.setup.standards import due_dates
 
 routes = Blueprint("instruments", __name__)
 _MOST_FIGURES = 6
@@ -58,7 +58,7 @@ def _history(lab_file: Path, serial: str, models: list[str], code: str) -> dict[
     """What the page shows; only the instruments to choose from, if it is not clear which."""
     from metroreport.certificate import history_sheet, plots
     from metroreport.certificate.voice import Voice
-    from metroreport.workflow import history
+    from metroreport.workflow.records import history
 
     own, voice = load_lab(lab_file), Voice((words := language(code),))
     offered = history.instruments(own, serial)
@@ -94,7 +94,7 @@ def _sheet(lab_file: Path, serial: str, models: list[str]) -> bytes:
 
     require_pango()
     from metroreport.certificate import history_sheet
-    from metroreport.workflow.history import history
+    from metroreport.workflow.records.history import history
 
     own = load_lab(lab_file)
     return history_sheet.render(history(own, serial, models), own, date.today())

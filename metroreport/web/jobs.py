@@ -20,8 +20,8 @@ from metroreport.web.bench import PDF_PAGE
 from metroreport.web.events import events
 from metroreport.web.pages import page, spoken, t
 from metroreport.web.site import account, lab, site
-from metroreport.workflow.filling import UNFINISHED
-from metroreport.workflow.reviewing import ChangedError
+from metroreport.workflow.certifying.reviewing import ChangedError
+from metroreport.workflow.forms.filling import UNFINISHED
 
 routes = Blueprint("jobs", __name__)
 

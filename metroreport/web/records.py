@@ -24,8 +24,9 @@ from metroreport.web.events import events, note
 from metroreport.web.pages import page, t
 from metroreport.web.site import account, lab, site
 from metroreport.web.workers import Rank
-from metroreport.workflow import browsing, pictures, registry
-from metroreport.workflow.browsing import Opened, Query
+from metroreport.workflow import pictures
+from metroreport.workflow.records import browsing, registry
+from metroreport.workflow.records.browsing import Opened, Query
 
 routes = Blueprint("records", __name__)
 routes.add_app_template_filter(file_stem)
@@ -239,6 +240,6 @@ def _needs_passphrase() -> bool:
 
 
 def _countersigned(lab_file: Path, pdf: str, secret: str | None, by: str) -> None:
-    from metroreport.workflow import countersigning
+    from metroreport.workflow.certifying import countersigning
 
     countersigning.countersign(load_lab(lab_file), pdf, None, lambda _: None, secret, by)

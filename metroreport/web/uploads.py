@@ -6,7 +6,7 @@ from flask.typing import ResponseReturnValue
 from metroreport.errors import InputError
 from metroreport.web import access, drafts
 from metroreport.web.pages import page
-from metroreport.workflow.unpacking import job_files, updated
+from metroreport.workflow.forms.unpacking import job_files, updated
 
 routes = Blueprint("uploads", __name__)
 FIELD = "files"

@@ -48,3 +48,11 @@ def write_new_files(folder: Path, files: Mapping[str, bytes | None], private: st
             with suppress(OSError):
                 (shutil.rmtree if (folder / top).is_dir() else os.unlink)(folder / top)
         raise ResourceError(f"{folder} cannot be written: {error.strerror}") from None
+
+
+def require_replaceable(path: Path) -> None:
+    """An unsigned PDF may be replaced; a signed certificate or any other file may not."""
+    if path.exists():
+        content = path.read_bytes() if path.is_file() else b"?"
+        if content and (not content.startswith(b"%PDF") or b"/ByteRange" in content):
+            raise refusal("this file is not a draft, and is not overwritten", file=str(path))

@@ -26,7 +26,8 @@ from metroreport import ResourceError
 from metroreport.archive import records, register
 from metroreport.archive.audit import audit
 from metroreport.archive.records import Entry
-from metroreport.workflow import issuing, output
+from metroreport.workflow import output
+from metroreport.workflow.certifying import issuing
 
 ARCHIVE, INDEX, HEAD = Path("archive"), Path("archive/index.jsonl"), Path("lab-head.txt")
 TIME, YEAR = "2026-01-01T00:00:00+00:00", date.today().year

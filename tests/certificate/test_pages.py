@@ -22,7 +22,7 @@ from metroreport.language.catalogue import language
 from metroreport.language.phrases import say
 from metroreport.results.exhibits import Column, Exhibits, Stated, Table
 from metroreport.results.findings import aligned, warning
-from metroreport.workflow.registry import now
+from metroreport.workflow.records.registry import now
 
 METHOD = """
 model = ["E = i - n * (1 + alpha * t) + b"]

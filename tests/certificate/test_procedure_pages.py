@@ -18,7 +18,7 @@ from metroreport.certificate.content import Content
 from metroreport.certificate.dcc import dcc
 from metroreport.certificate.pages import Pages
 from metroreport.laboratory.settings import load_lab
-from metroreport.workflow.registry import now
+from metroreport.workflow.records.registry import now
 
 PROCEDURE = """format = 2
 [procedure]

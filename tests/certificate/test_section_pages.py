@@ -18,7 +18,7 @@ from metroreport.certificate.pages import Pages
 from metroreport.certificate.templating import environment
 from metroreport.laboratory.settings import load_lab
 from metroreport.language.catalogue import language
-from metroreport.workflow.registry import now
+from metroreport.workflow.records.registry import now
 
 FUNCTIONS = {
     "DC voltage": ("V", [0.6, 6, 60, 600], [-0.9, 0.1, 0.9]),

@@ -31,7 +31,7 @@ from metroreport.certificate import fonts
 from metroreport.cli.commands import app
 from metroreport.language import catalogue
 from metroreport.web import pages
-from metroreport.workflow import selftest
+from metroreport.workflow.setup import selftest
 
 EXAMPLES = sorted(path.parent.name for path in JOBS.glob("*/job.toml"))
 PLAIN_JOB = (

@@ -15,7 +15,8 @@ from support import JOBS, run
 import metroreport
 from metroreport.signing.embedded import embedded_files
 from metroreport.signing.validation import validate
-from metroreport.workflow import issuing, recomputing
+from metroreport.workflow.certifying import issuing
+from metroreport.workflow.checking import recomputing
 from metroreport.workflow.laboratory import found_lab
 
 

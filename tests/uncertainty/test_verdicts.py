@@ -11,7 +11,7 @@ from support import JOBS, compute, csv, job_text, load, refused
 
 from metroreport import engine
 from metroreport.stats import normality
-from metroreport.workflow.recomputing import recompute
+from metroreport.workflow.checking.recomputing import recompute
 
 HUMIDITY = """model = ["E = shown - actual"]
 per = "Reference"

@@ -17,9 +17,9 @@ from web_support import Visitor, site_of
 import metroreport
 from metroreport.laboratory.library import built_in_procedures
 from metroreport.laboratory.settings import load_lab
-from metroreport.workflow import pasting
-from metroreport.workflow.blanks import blank_of
-from metroreport.workflow.filling import Filled
+from metroreport.workflow.forms import pasting
+from metroreport.workflow.forms.blanks import blank_of
+from metroreport.workflow.forms.filling import Filled
 
 TABLE = "table.readings.csv"
 OWN = """

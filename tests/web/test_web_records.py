@@ -18,7 +18,7 @@ from metroreport.laboratory.settings import load_lab
 from metroreport.signing.generation import new_key
 from metroreport.web.downloads import attachment
 from metroreport.web.pages import catalogue
-from metroreport.workflow import browsing, registry
+from metroreport.workflow.records import browsing, registry
 
 ODD = '=1+1 <b>Müller</b> & "Söhne"'
 

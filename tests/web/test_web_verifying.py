@@ -9,8 +9,8 @@ from support import edit
 from web_support import Visitor, site_of
 
 from metroreport.laboratory.settings import load_lab
-from metroreport.workflow import registry
 from metroreport.workflow.laboratory import found_lab
+from metroreport.workflow.records import registry
 
 
 @pytest.fixture

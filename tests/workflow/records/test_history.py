@@ -17,7 +17,7 @@ from metroreport.archive.records import Entry
 from metroreport.job.loaded import sources
 from metroreport.laboratory.settings import load_lab
 from metroreport.stats.trend import Datum, trend
-from metroreport.workflow import history, registry
+from metroreport.workflow.records import history, registry
 
 WORK = """
 data = {{ file = "{file}.csv", unit = "{unit}" }}

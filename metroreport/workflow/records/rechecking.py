@@ -6,8 +6,8 @@ from metroreport.archive import register
 from metroreport.errors import ResourceError
 from metroreport.laboratory.settings import Lab
 from metroreport.methods.contract import Progress
-from metroreport.workflow.recomputing import recompute_with_warnings
-from metroreport.workflow.registry import archived_files, in_force
+from metroreport.workflow.checking.recomputing import recompute_with_warnings
+from metroreport.workflow.records.registry import archived_files, in_force
 
 
 @dataclass(frozen=True)

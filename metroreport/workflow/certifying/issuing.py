@@ -24,11 +24,11 @@ from metroreport.laboratory.settings import Lab
 from metroreport.methods.contract import Progress
 from metroreport.notices import notify
 from metroreport.results import Report
+from metroreport.workflow.certifying.rendering import render
 from metroreport.workflow.laboratory import lab_for_issuing
 from metroreport.workflow.output import PathLike, unwritable, write_file
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.registry import SOURCES, head_file, now, writing
-from metroreport.workflow.rendering import render
+from metroreport.workflow.records.registry import SOURCES, head_file, now, writing
 
 if TYPE_CHECKING:
     from metroreport.signing.pades import Pen

@@ -31,7 +31,7 @@ from metroreport.job.files import JOB_FILE
 from metroreport.job.loaded import LoadedJob, sources
 from metroreport.laboratory.settings import Lab
 from metroreport.results import Report
-from metroreport.workflow.issuing import (
+from metroreport.workflow.certifying.issuing import (
     Desk,
     Issued,
     current,
@@ -40,11 +40,11 @@ from metroreport.workflow.issuing import (
     prepare,
     require_writable,
 )
+from metroreport.workflow.certifying.rendering import render
 from metroreport.workflow.keyring import open_pen
 from metroreport.workflow.output import PathLike
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.registry import now, writing
-from metroreport.workflow.rendering import render
+from metroreport.workflow.records.registry import now, writing
 
 _JOBS_PER_WORKER = 12
 """Computed and rendered ahead. More would use more memory."""

@@ -7,11 +7,10 @@ from metroreport.archive import register
 from metroreport.archive.records import file_stem, sha256
 from metroreport.errors import refusal
 from metroreport.laboratory.settings import Lab
-from metroreport.workflow.history import Archived
-from metroreport.workflow.output import write_file
+from metroreport.workflow.output import require_replaceable, write_file
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.registry import intact_files, look_up
-from metroreport.workflow.rendering import require_replaceable
+from metroreport.workflow.records.history import Archived
+from metroreport.workflow.records.registry import intact_files, look_up
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from metroreport.errors import refusal
 from metroreport.job.files import JOB_FILE, LABORATORY_FOLDER
 from metroreport.laboratory.settings import Lab
 from metroreport.language.text import decode, visible
-from metroreport.workflow.registry import SOURCES, Listing, intact_files, listing, uses
+from metroreport.workflow.records.registry import SOURCES, Listing, intact_files, listing, uses
 
 
 @dataclass(frozen=True)

@@ -24,13 +24,13 @@ from metroreport.laboratory.settings import Lab
 from metroreport.signing.embedded import embedded_files
 from metroreport.signing.note import note_of
 from metroreport.signing.validation import Signature, validate
+from metroreport.workflow.checking.statement import Statement, statement
 from metroreport.workflow.keyring import trust_roots
 from metroreport.workflow.output import PathLike, write_new_files
-from metroreport.workflow.statement import Statement, statement
 
 if TYPE_CHECKING:
     from metroreport.methods.contract import Progress
-    from metroreport.workflow.recomputing import Recomputation
+    from metroreport.workflow.checking.recomputing import Recomputation
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def verify(
     trusted = not change and all(each.trusted for each in validation.signatures)
     recomputation = None
     if recompute and not change:
-        from metroreport.workflow import recomputing
+        from metroreport.workflow.checking import recomputing
 
         recomputation = recomputing.recompute(files, progress)
     reproduced = None if recomputation is None else not recomputation.differences

@@ -14,7 +14,7 @@ from metroreport.archive import register
 from metroreport.archive.records import Entry
 from metroreport.engine import read_job, report
 from metroreport.job.loaded import sources
-from metroreport.workflow import impact, registry
+from metroreport.workflow.records import impact, registry
 
 PROCEDURE = """format = 2
 procedure = { id = "P-1", revision = "3", title = "Example comparison" }

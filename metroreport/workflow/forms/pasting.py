@@ -13,7 +13,7 @@ from metroreport.language.phrases import Wording, say
 from metroreport.language.text import decode
 from metroreport.readings.cells import filled_width, is_comment, loosely, uncommented
 from metroreport.readings.numbers import looks_numeric
-from metroreport.workflow.blanks import Part, Sheet, Use, bare_title
+from metroreport.workflow.forms.blanks import Part, Sheet, Use, bare_title
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from metroreport.archive import register
 from metroreport.laboratory.settings import Lab
 from metroreport.readings.cells import folded
-from metroreport.workflow.history import Archived
+from metroreport.workflow.records.history import Archived
 
 _KEPT = {"instrument": ("name", "manufacturer", "model"), "customer": ("name", "address")}
 

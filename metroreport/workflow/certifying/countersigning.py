@@ -13,12 +13,13 @@ from metroreport.errors import ResourceError, refusal
 from metroreport.laboratory.settings import Lab
 from metroreport.signing.embedded import embedded_files
 from metroreport.signing.validation import validate
-from metroreport.workflow import recomputing, registry
-from metroreport.workflow.issuing import Issued, delivered, require_writable
+from metroreport.workflow.certifying.issuing import Issued, delivered, require_writable
+from metroreport.workflow.checking import recomputing
+from metroreport.workflow.checking.verifying import read_pdf, standing_of
 from metroreport.workflow.keyring import open_pen, trust_roots
 from metroreport.workflow.output import PathLike
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.verifying import read_pdf, standing_of
+from metroreport.workflow.records import registry
 
 
 def countersign(

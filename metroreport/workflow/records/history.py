@@ -25,9 +25,14 @@ from metroreport.results.history import YEAR, Drift, History, Observation, Serie
 from metroreport.results.points import Point
 from metroreport.results.previous import Previous
 from metroreport.stats.trend import Datum, trend
-from metroreport.workflow.counterparts import Measurand, counterparts, measurands, stored_point
-from metroreport.workflow.output import write_file
-from metroreport.workflow.registry import intact_files, now, payload
+from metroreport.workflow.output import require_replaceable, write_file
+from metroreport.workflow.records.counterparts import (
+    Measurand,
+    counterparts,
+    measurands,
+    stored_point,
+)
+from metroreport.workflow.records.registry import intact_files, now, payload
 
 _HORIZON = 100
 """In years; a limit that lies further off counts as never reached."""
@@ -95,7 +100,7 @@ class Archived:
         if stored or not any("[" in name for name in quantities):
             return stored
         from metroreport.engine import report
-        from metroreport.workflow.recomputing import embedded_job
+        from metroreport.workflow.checking.recomputing import embedded_job
 
         files = {embedded_name(name): content for name, content in self.files.items()}
         try:
@@ -228,7 +233,6 @@ def _drift(course: Sequence[Observation], calibrations: int) -> Drift | None:
 
 def write_sheet(lab: Lab, found: History, out: Path) -> Path:
     from metroreport.workflow.pango import require_pango
-    from metroreport.workflow.rendering import require_replaceable
 
     out = out / f"{file_stem(found.serial)}-history.pdf" if out.is_dir() else out
     require_replaceable(out)

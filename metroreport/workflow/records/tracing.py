@@ -9,8 +9,8 @@ from metroreport.archive.standing import Standing
 from metroreport.errors import MetroreportError
 from metroreport.job.standards import UsedStandard
 from metroreport.laboratory.settings import Lab
-from metroreport.workflow.recomputing import embedded_job
-from metroreport.workflow.registry import archived_files, look_up
+from metroreport.workflow.checking.recomputing import embedded_job
+from metroreport.workflow.records.registry import archived_files, look_up
 
 
 @dataclass(frozen=True)

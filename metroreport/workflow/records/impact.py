@@ -21,8 +21,8 @@ from metroreport.methods.contract import Progress
 from metroreport.results import Report
 from metroreport.uncertainty.standards import Register
 from metroreport.units import PLAIN, Measure, UnitError, convert, unit
-from metroreport.workflow.recomputing import embedded_job
-from metroreport.workflow.registry import archived_files, in_force
+from metroreport.workflow.checking.recomputing import embedded_job
+from metroreport.workflow.records.registry import archived_files, in_force
 
 
 @dataclass(frozen=True)

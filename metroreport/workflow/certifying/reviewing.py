@@ -23,11 +23,11 @@ from metroreport.job.loaded import LoadedJob, lacking, sources
 from metroreport.laboratory.settings import Lab, load_lab
 from metroreport.methods.contract import Progress
 from metroreport.version import VERSION
-from metroreport.workflow.issuing import Desk, Issued, delivered, fingerprint
+from metroreport.workflow.certifying.issuing import Desk, Issued, delivered, fingerprint
+from metroreport.workflow.certifying.rendering import render
+from metroreport.workflow.certifying.synopsis import Synopsis, synopsis
 from metroreport.workflow.pictures import picture, sizes
-from metroreport.workflow.registry import now, writing
-from metroreport.workflow.rendering import render
-from metroreport.workflow.synopsis import Synopsis, synopsis
+from metroreport.workflow.records.registry import now, writing
 
 Files = Mapping[str, bytes]
 _HEADING = {

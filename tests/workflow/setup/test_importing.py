@@ -19,7 +19,7 @@ import metroreport
 from metroreport.laboratory import dsi
 from metroreport.laboratory.dcc import read_dcc
 from metroreport.laboratory.incoming import tabulated
-from metroreport.workflow import standards
+from metroreport.workflow.setup import standards
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
 FILE = Path("standards/T.toml")

@@ -12,10 +12,9 @@ from typing import Any
 from metroreport.engine import compute, parse_job
 from metroreport.errors import InputError
 from metroreport.version import VERSION
-from metroreport.workflow.output import write_file
+from metroreport.workflow.output import require_replaceable, write_file
 from metroreport.workflow.pango import mention_missing_subsetter, require_pango
-from metroreport.workflow.registry import now
-from metroreport.workflow.rendering import require_replaceable
+from metroreport.workflow.records.registry import now
 
 FOLDER = files("metroreport.jobs")
 _LIBRARIES = ("numpy", "scipy", "pint", "pydantic", "matplotlib", "weasyprint", "pyHanko")

@@ -12,7 +12,7 @@ from support import HEAD, JOBS, PARTICULARS, ROOT, assert_pdfa, edit, refused, r
 import metroreport
 from metroreport.signing import validation
 from metroreport.signing.certificates import certificates
-from metroreport.workflow.statement import reach_of
+from metroreport.workflow.checking.statement import reach_of
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
 

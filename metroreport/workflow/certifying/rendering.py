@@ -6,12 +6,11 @@ from pathlib import Path
 
 from metroreport.certificate.content import Content, Rendered
 from metroreport.engine import AnyJob, opened, report
-from metroreport.errors import refusal
 from metroreport.methods.contract import Progress
 from metroreport.workflow.laboratory import lab_for_preview
-from metroreport.workflow.output import PathLike, write_file
+from metroreport.workflow.output import PathLike, require_replaceable, write_file
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.registry import now
+from metroreport.workflow.records.registry import now
 
 _ONE_AT_A_TIME = threading.Lock()
 """Matplotlib's settings and Pango's fonts belong to the whole process."""
@@ -22,7 +21,7 @@ def render(content: Content) -> Rendered:
     from metroreport.certificate import pdf
 
     if content.job.spec.certificate.history:
-        from metroreport.workflow.history import previous
+        from metroreport.workflow.records.history import previous
 
         content = replace(content, previous=previous(content.job, content.results, content.lab))
     with _ONE_AT_A_TIME:
@@ -30,7 +29,7 @@ def render(content: Content) -> Rendered:
     if content.number is None:
         return rendered
     from metroreport.signing.note import with_note
-    from metroreport.workflow.statement import note
+    from metroreport.workflow.checking.statement import note
 
     return replace(rendered, pdf=with_note(rendered.pdf, note(content), content.issued))
 
@@ -53,11 +52,3 @@ def preview(
         path, render(Content(job, results, found, None, now(), found.spec.signer.name or "")).pdf
     )
     return path
-
-
-def require_replaceable(path: Path) -> None:
-    """An unsigned PDF may be replaced; a signed certificate or any other file may not."""
-    if path.exists():
-        content = path.read_bytes() if path.is_file() else b"?"
-        if content and (not content.startswith(b"%PDF") or b"/ByteRange" in content):
-            raise refusal("this file is not a draft, and is not overwritten", file=str(path))

@@ -17,9 +17,9 @@ import tomlkit
 from metroreport.errors import Problem
 from metroreport.job.files import JOB_FILE
 from metroreport.language.phrases import say
-from metroreport.workflow import pasting
-from metroreport.workflow.blanks import Blank, Part, Sheet, Use
-from metroreport.workflow.pasting import Fault, Pasted
+from metroreport.workflow.forms import pasting
+from metroreport.workflow.forms.blanks import Blank, Part, Sheet, Use
+from metroreport.workflow.forms.pasting import Fault, Pasted
 
 TEXTS = {
     "instrument": ("serial", "name", "manufacturer", "model", "condition"),

@@ -14,7 +14,7 @@ from metroreport.laboratory.settings import Lab
 from metroreport.signing.embedded import embedded_files, subject
 from metroreport.signing.validation import validate
 from metroreport.workflow.keyring import trust_roots
-from metroreport.workflow.registry import head_file, payload
+from metroreport.workflow.records.registry import head_file, payload
 
 
 def audit_archive(lab: Lab, noted_head: str | None, progress: Callable[[int, int], None]) -> Audit:

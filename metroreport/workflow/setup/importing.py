@@ -16,10 +16,10 @@ from metroreport.laboratory.settings import Lab
 from metroreport.results import Report
 from metroreport.results.findings import series_of
 from metroreport.signing.embedded import embedded_files
-from metroreport.workflow import recomputing
+from metroreport.workflow.checking import recomputing
+from metroreport.workflow.checking.verifying import Verification, read_pdf, verify
 from metroreport.workflow.output import PathLike
-from metroreport.workflow.standards import Imported, add_calibration
-from metroreport.workflow.verifying import Verification, read_pdf, verify
+from metroreport.workflow.setup.standards import Imported, add_calibration
 
 _CORRELATED = 0.1
 

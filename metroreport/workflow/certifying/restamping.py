@@ -8,10 +8,10 @@ from metroreport.errors import ResourceError
 from metroreport.laboratory.settings import Lab
 from metroreport.signing import pades
 from metroreport.signing.validation import validate
-from metroreport.workflow import registry
-from metroreport.workflow.issuing import Issued, delivered, require_writable
+from metroreport.workflow.certifying.issuing import Issued, delivered, require_writable
 from metroreport.workflow.keyring import time_stamping, trust_roots
 from metroreport.workflow.output import PathLike
+from metroreport.workflow.records import registry
 
 
 def restamp(

@@ -1,0 +1,1 @@
+"""Making a certificate: drafts, review, issue, and later signatures."""

@@ -1,0 +1,1 @@
+"""Checking one certificate: its signatures, its data and its standing."""

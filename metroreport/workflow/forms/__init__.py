@@ -1,0 +1,1 @@
+"""From what a person types, pastes or uploads to an ordinary job."""
