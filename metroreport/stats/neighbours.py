@@ -11,18 +11,21 @@ _MOST_FOR_ALL_PAIRS = 2500
 _ROWS = 100
 
 
-def nearest(points: Array) -> Indices:
-    """For each point, the index of the nearest other."""
-    own = np.arange(len(points))
-    if len(points) > _MOST_FOR_ALL_PAIRS:
+def nearest(points: Array, among: Array | None = None) -> Indices:
+    """For each point, the index of the nearest of `among`, or else of the nearest other."""
+    own, known = np.arange(len(points)), points if among is None else among
+    if max(len(points), len(known)) > _MOST_FOR_ALL_PAIRS:
         from scipy.spatial import KDTree
 
-        first, second = np.asarray(KDTree(points).query(points, k=2)[1]).T
-        return np.asarray(np.where(first == own, second, first))
+        first, second = np.asarray(KDTree(known).query(points, k=2)[1]).T
+        return np.asarray(np.where(first == own, second, first) if among is None else first)
     found = []
     for rows in np.array_split(own, 1 + len(own) // _ROWS):
-        squares = np.sum([np.subtract.outer(each[rows], each) ** 2 for each in points.T], axis=0)
-        squares[np.arange(len(rows)), rows] = np.inf
+        squares = np.zeros((len(rows), len(known)))
+        for here, there in zip(points.T, known.T, strict=True):
+            squares += np.subtract.outer(here[rows], there) ** 2
+        if among is None:
+            squares[np.arange(len(rows)), rows] = np.inf
         found.append(squares.argmin(axis=1))
     return np.concatenate(found)
 

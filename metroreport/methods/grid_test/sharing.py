@@ -15,6 +15,7 @@ import numpy as np
 
 from metroreport.methods.grid_test.affine import RunFit
 from metroreport.stats.arrays import Array, Indices, Mask
+from metroreport.stats.neighbours import nearest
 
 _SAME_PLACE = 0.25
 """Of the distance between neighbouring marks."""
@@ -167,18 +168,17 @@ def dof_of_s0(both: Sequence[Sharing]) -> float:
 
 def _places(fits: Sequence[RunFit]) -> list[Indices]:
     """By the readings, since the plate need not be turned about the origin of its own frame."""
-    from scipy.spatial import KDTree
-
     known = fits[0].run.measured
-    reach = _SAME_PLACE * float(np.median(np.asarray(KDTree(known).query(known, 2)[0])[:, 1]))
+    reach = _SAME_PLACE * float(np.median(np.linalg.norm(known - known[nearest(known)], axis=1)))
     found = [np.arange(len(known))]
     for measured in (each.run.measured for each in fits[1:]):
-        distances, keys = map(np.asarray, KDTree(known).query(measured, distance_upper_bound=reach))
+        keys = nearest(measured, known)
+        distances = np.linalg.norm(measured - known[keys], axis=1)
         # Of several points near one place, the nearest has it.
         order = np.argsort(distances)
         new = np.ones(len(keys), dtype=bool)
         new[order[np.unique(keys[order], return_index=True)[1]]] = False
-        new |= np.isinf(distances)
+        new |= distances >= reach
         keys[new] = len(known) + np.arange(new.sum())
         known = np.vstack([known, measured[new]])
         found.append(keys)

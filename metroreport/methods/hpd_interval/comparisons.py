@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from metroreport.errors import refusal
 from metroreport.language import notation
@@ -40,7 +39,8 @@ class _OwnLines:
             name != "scale_correction" or outcome.line.set_up == "certified"
             for name in outcome.equations.unknowns
         ]
-        design, residuals = linalg.orth(model.design[:count, kept]), outcome.residuals[:count]
+        columns, residuals = model.design[:count, kept], outcome.residuals[:count]
+        design = np.linalg.svd(columns, full_matrices=False).U[:, : np.linalg.matrix_rank(columns)]
         if design.shape[1] == count:
             raise refusal(
                 "without the reference, the instrument's lines do not check each other, so they "
