@@ -28,19 +28,6 @@ def characters(font: bytes) -> frozenset[int]:
     return frozenset(TTFont(io.BytesIO(font), lazy=True).getBestCmap())
 
 
-@cache
-def _advances() -> dict[str, float]:
-    font = TTFont(io.BytesIO(content(REGULAR)), lazy=True)
-    metrics, em = font["hmtx"], font["head"].unitsPerEm
-    return {chr(code): metrics[glyph][0] / em for code, glyph in font.getBestCmap().items()}
-
-
-def advance(text: str) -> float:
-    """The width in em, without kerning. A sign from another font is taken to be wide."""
-    advances = _advances()
-    return sum(advances.get(sign, 0.9) for sign in text)
-
-
 def lacking(text: str, fonts: Iterable[bytes]) -> list[str]:
     missing = set(text) - set("\n\r\t")
     for font in fonts:

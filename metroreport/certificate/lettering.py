@@ -6,7 +6,7 @@ from typing import Literal
 
 from markupsafe import escape
 
-from metroreport.certificate import fonts
+from metroreport.certificate import metrics
 from metroreport.language.phrases import Run
 
 POINTS = 72 / 25.4
@@ -19,7 +19,7 @@ Anchor = Literal["start", "middle", "end"]
 
 def width(line: Sequence[Run]) -> float:
     """In mm, at the usual size."""
-    ems = sum(fonts.advance(run.text) * (_SHIFTED if run.shift else 1) for run in line)
+    ems = sum(metrics.ems(run.text) * (_SHIFTED if run.shift else 1) for run in line)
     return ems * SIZE / POINTS
 
 

@@ -1,18 +1,15 @@
 """Drawing one layer of a figure. Styles differ in weight and dash, so that greyscale keeps them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from numpy.typing import NDArray
 
+from metroreport.certificate.traces import Array, Trace
 from metroreport.results.exhibits import Layer
 
-Array = NDArray[np.float64]
 INK, GREY = "#1a1a1a", "#777777"
 _BELOW_ZERO, _ABOVE_ZERO = "#14508c", "#a82810"
 _CLASSES = range(-4, 5)
@@ -77,17 +74,25 @@ def key(layer: Layer, accent: str, left: float, middle: float) -> str:
     colour = _colour(layer, accent)
     if layer.mark in ("band", "bars", "steps"):
         return _rectangle(left, middle - 2.8, 17, 5.6, colour)
-    pen = f'fill="none" stroke="{colour}" stroke-width'
     if layer.mark in ("points", "error bars"):
-        bar = f'<path d="M{left + 13:.1f} {middle - 4:.1f}v8" {pen}="0.8"/>'
+        bar = f'<path d="M{left + 13:.1f} {middle - 4:.1f}v8" {_pen(colour, 0.8)}/>'
         face = "white" if layer.style == "second" else colour
         return bar * (layer.mark == "error bars") + _circle(left + 13, middle, 1.4, face, colour)
     line = f'<path d="M{left:.1f} {middle:.1f}h17'
     if layer.mark == "arrows":
-        return f'{line}m-3.5 -1.5l3.5 1.5l-3.5 1.5" {pen}="0.7"/>'
+        return f'{line}m-3.5 -1.5l3.5 1.5l-3.5 1.5" {_pen(colour, 0.7)}/>'
+    return f'{line}" {_styled_pen(layer, colour)}/>'
+
+
+def _pen(colour: str, width: float, *, rounded: bool = False) -> str:
+    ends = ' stroke-linecap="round"' * rounded
+    return f'fill="none" stroke="{colour}" stroke-width="{width:.3g}"{ends}'
+
+
+def _styled_pen(layer: Layer, colour: str) -> str:
     width = _WIDTHS[layer.style]
     dashes = " ".join(f"{width * each:.2f}" for each in _DASHES.get(layer.style, ()))
-    return f'{line}" {pen}="{width}"' + f' stroke-dasharray="{dashes}"' * bool(dashes) + "/>"
+    return _pen(colour, width) + f' stroke-dasharray="{dashes}"' * bool(dashes)
 
 
 def _rectangle(left: float, top: float, width: float, height: float, colour: str) -> str:
@@ -100,119 +105,94 @@ def _circle(x: float, y: float, radius: float, face: str, edge: str) -> str:
     return f'<circle {place} fill="{face}" stroke="{edge}" stroke-width="0.7"/>'
 
 
-@dataclass(frozen=True)
-class Pen:
-    axes: Axes
-    accent: str
+def traces(layer: Layer, accent: str) -> Iterator[Trace]:
+    drawers = {
+        "line": _line,
+        "points": _points,
+        "band": _band,
+        "error bars": _error_bars,
+        "bars": _bars,
+        "steps": _steps,
+        "arrows": _arrows,
+        "map": _map,
+        "rules": _rules,
+    }
+    return drawers[layer.mark](layer, _colour(layer, accent))
 
-    def draw(self, layer: Layer) -> None:
-        drawers = {
-            "line": self._line,
-            "points": self._points,
-            "band": self._band,
-            "error bars": self._error_bars,
-            "bars": self._bars,
-            "steps": self._steps,
-            "arrows": self._arrows,
-            "map": self._map,
-            "rules": self._rules,
-        }
-        drawers[layer.mark](layer, _colour(layer, self.accent))
 
-    def _stroke(self, layer: Layer, colour: str, x: Array, y: Array) -> Line2D:
-        line = Line2D(x, y, color=colour, linewidth=_WIDTHS[layer.style])
-        if layer.style in _DASHES:
-            line.set_dashes(_DASHES[layer.style])
-        return line
+def _line(layer: Layer, colour: str) -> Iterator[Trace]:
+    x, y = limit_line(layer.x, layer.y) if "limit" in layer.style else (layer.x, layer.y)
+    yield Trace(x, y, _styled_pen(layer, colour))
 
-    def _line(self, layer: Layer, colour: str) -> None:
-        x, y = limit_line(layer.x, layer.y) if "limit" in layer.style else (layer.x, layer.y)
-        self.axes.add_line(self._stroke(layer, colour, x, y))
 
-    def _rules(self, layer: Layer, colour: str) -> None:
-        x, foot = layer.x, 0 * layer.x
-        line = self._stroke(layer, colour, _parted(x, x), _parted(foot, foot + 1))
-        line.set_transform(self.axes.get_xaxis_transform())
-        self.axes.add_line(line)
+def _rules(layer: Layer, colour: str) -> Iterator[Trace]:
+    x, foot = layer.x, 0 * layer.x
+    yield Trace(_parted(x, x), _parted(foot, foot + 1), _styled_pen(layer, colour), across=True)
 
-    def _dots(self, x: Array, y: Array, size: float, colour: str) -> None:
-        # One path of round-capped specks: the PDF writer needs a millisecond for each marker.
-        speck = 1e-4 * max(
-            float(np.ptp(x)),
-            float(np.ptp(self.axes.dataLim.intervalx)) if self.axes.has_data() else 0.0,
-        )
-        line = Line2D(_parted(x, x + speck), _parted(y, y), color=colour, linewidth=size)
-        line.set(solid_capstyle="round", snap=False)
-        self.axes.add_line(line)
 
-    def _points(self, layer: Layer, colour: str) -> None:
-        kept = thinned(layer.x, layer.y)
-        size = _dot_size(len(kept)) * (0.6 if layer.style == "faint" else 1)
-        self._dots(layer.x[kept], layer.y[kept], size, colour)
-        if layer.style == "second":
-            self._dots(layer.x[kept], layer.y[kept], size * 0.6, "white")
+def _dots(x: Array, y: Array, size: float, colour: str, hole: float = 0) -> Iterator[Trace]:
+    """Rings, if the hole has a share of the size."""
+    yield (dots := Trace(x, y, _pen(colour, size, rounded=True), dots=True))
+    if hole:
+        yield replace(dots, look=_pen("#ffffff", hole * size, rounded=True))
 
-    def _map(self, layer: Layer, _: str) -> None:
-        """Darker with distance from zero. Points below zero are rings, for greyscale's sake."""
-        order = np.argsort(-np.abs(layer.low))
-        kept = order[thinned(layer.x[order], layer.y[order])]
-        x, y, size = layer.x[kept], layer.y[kept], 1.5 * _dot_size(len(kept) // 4)
-        levels = np.round(layer.low[kept] / reach(layer) * len(_CLASSES) / 2)
-        levels = levels.clip(_CLASSES[0], _CLASSES[-1])
-        self._dots(x, y, size + 0.5, "#999999")
-        for level in sorted(_CLASSES, key=abs):
-            if (chosen := levels == level).any():
-                self._dots(x[chosen], y[chosen], size, _map_colour(level))
-                if level < 0:
-                    self._dots(x[chosen], y[chosen], 0.42 * size, "white")
 
-    def _band(self, layer: Layer, colour: str) -> None:
-        fine = np.isfinite(layer.low + layer.high)
-        x, low, high = layer.x[fine], layer.low[fine], layer.high[fine]
-        self.axes.fill([*x, *x[::-1]], [*low, *high[::-1]], facecolor=colour, linewidth=0)
+def _points(layer: Layer, colour: str) -> Iterator[Trace]:
+    kept = thinned(layer.x, layer.y)
+    size = _dot_size(len(kept)) * (0.6 if layer.style == "faint" else 1)
+    return _dots(layer.x[kept], layer.y[kept], size, colour, 0.6 * (layer.style == "second"))
 
-    def _error_bars(self, layer: Layer, colour: str) -> None:
-        """The more there are, the finer and paler the bars, so that the values stand out."""
-        size, width, strength = (
-            float(np.interp(len(layer.x), (25, 100, 600), each))
-            for each in ((3.8, 2.6, 1.3), (0.9, 0.7, 0.35), (1, 0.65, 0.45))
-        )
-        x, y = _parted(layer.x, layer.x), _parted(layer.low, layer.high)
-        bars = Line2D(x, y, color=_tint(colour, strength), linewidth=width, solid_capstyle="butt")
-        self.axes.add_line(bars)
-        self._dots(layer.x, layer.y, size, colour)
-        if layer.style == "second":
-            self._dots(layer.x, layer.y, 0.6 * size, "white")
 
-    def _bars(self, layer: Layer, colour: str) -> None:
-        corners = [
-            [(0, y - 0.32), (x, y - 0.32), (x, y + 0.32), (0, y + 0.32)]
-            for x, y in zip(layer.x, layer.y, strict=True)
-        ]
-        outline = Path.make_compound_path_from_polys(np.array(corners))
-        patch = PathPatch(outline, facecolor=colour, linewidth=0)
-        patch.sticky_edges.x.append(0)
-        self.axes.add_patch(patch)
+def _map(layer: Layer, _: str) -> Iterator[Trace]:
+    """Darker with distance from zero. Points below zero are rings, for greyscale's sake."""
+    order = np.argsort(-np.abs(layer.low))
+    kept = order[thinned(layer.x[order], layer.y[order])]
+    x, y, size = layer.x[kept], layer.y[kept], 1.5 * _dot_size(len(kept) // 4)
+    levels = np.round(layer.low[kept] / reach(layer) * len(_CLASSES) / 2)
+    levels = levels.clip(_CLASSES[0], _CLASSES[-1])
+    yield from _dots(x, y, size + 0.5, "#999999")
+    for level in sorted(_CLASSES, key=abs):
+        chosen = levels == level
+        yield from _dots(x[chosen], y[chosen], size, _map_colour(level), 0.42 * (level < 0))
 
-    def _steps(self, layer: Layer, colour: str) -> None:
-        x, y = np.repeat(layer.x, 2), np.r_[0, np.repeat(layer.y, 2), 0]
-        patch = PathPatch(Path(np.column_stack([x, y])), facecolor=colour, linewidth=0)
-        patch.sticky_edges.y.append(0)
-        # `add_patch` would find the extent segment by segment.
-        self.axes.add_artist(patch)
-        self.axes.update_datalim([(x.min(), 0), (x.max(), y.max())])
 
-    def _arrows(self, layer: Layer, colour: str) -> None:
-        kept = thinned(layer.x, layer.y)
-        start, step = (layer.x + 1j * layer.y)[kept], (layer.low + 1j * layer.high)[kept]
-        longest = float(np.abs(step).max())
-        barb = np.exp(1j * np.angle(step)) * np.minimum(0.16 * longest, 0.5 * np.abs(step))
-        tip = start + step
-        strokes = _parted(start, tip, tip - barb * np.exp(0.4j), tip, tip - barb * np.exp(-0.4j))
-        width = 0.7 if layer.style == "main" else 0.5
-        line = Line2D(strokes.real, strokes.imag, color=colour, linewidth=width)
-        line.set(solid_joinstyle="round", solid_capstyle="round")
-        self.axes.add_line(line)
+def _band(layer: Layer, colour: str) -> Iterator[Trace]:
+    fine = np.isfinite(layer.low + layer.high)
+    x, low, high = layer.x[fine], layer.low[fine], layer.high[fine]
+    yield Trace(np.r_[x, x[::-1]], np.r_[low, high[::-1]], f'fill="{colour}"')
+
+
+def _error_bars(layer: Layer, colour: str) -> Iterator[Trace]:
+    """The more there are, the finer and paler the bars, so that the values stand out."""
+    size, width, strength = (
+        float(np.interp(len(layer.x), (25, 100, 600), each))
+        for each in ((3.8, 2.6, 1.3), (0.9, 0.7, 0.35), (1, 0.65, 0.45))
+    )
+    x, y = _parted(layer.x, layer.x), _parted(layer.low, layer.high)
+    yield Trace(x, y, _pen(_tint(colour, strength), width))
+    yield from _dots(layer.x, layer.y, size, colour, 0.6 * (layer.style == "second"))
+
+
+def _bars(layer: Layer, colour: str) -> Iterator[Trace]:
+    foot, end, lower, upper = 0 * layer.x, layer.x, layer.y - 0.32, layer.y + 0.32
+    x, y = _parted(foot, end, end, foot), _parted(lower, lower, upper, upper)
+    yield Trace(x, y, f'fill="{colour}"', stands_on="x")
+
+
+def _steps(layer: Layer, colour: str) -> Iterator[Trace]:
+    x, y = np.repeat(layer.x, 2), np.r_[0, np.repeat(layer.y, 2), 0]
+    yield Trace(x, y, f'fill="{colour}"', stands_on="y")
+
+
+def _arrows(layer: Layer, colour: str) -> Iterator[Trace]:
+    kept = thinned(layer.x, layer.y)
+    start, step = (layer.x + 1j * layer.y)[kept], (layer.low + 1j * layer.high)[kept]
+    longest = float(np.abs(step).max())
+    barb = np.exp(1j * np.angle(step)) * np.minimum(0.16 * longest, 0.5 * np.abs(step))
+    tip = start + step
+    strokes = _parted(start, tip, tip - barb * np.exp(0.4j), tip, tip - barb * np.exp(-0.4j))
+    width = 0.7 if layer.style == "main" else 0.5
+    yield Trace(strokes.real, strokes.imag, _pen(colour, width, rounded=True))
 
 
 def limit_line(x: Array, y: Array) -> tuple[Array, Array]:

@@ -1,21 +1,19 @@
-"""Figures as SVG. Lengths are in mm; matplotlib's automatic layout would double the time."""
+"""Figures as SVG. Lengths are in mm.
 
-import io
+The drawing is our own: matplotlib's figures take longer to load than a certificate takes to set.
+"""
+
 import itertools
-import re
-from dataclasses import dataclass
-from functools import cache, reduce
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import RendererSVG
-from matplotlib.figure import Figure as Sheet
 
 from metroreport.certificate import lettering, marks, scales
 from metroreport.certificate.lettering import POINTS, Anchor, Line
-from metroreport.certificate.marks import GREY, INK, Pen
+from metroreport.certificate.marks import GREY, INK
+from metroreport.certificate.traces import Array, Range, Trace, view
 from metroreport.certificate.voice import Voice
 from metroreport.language.catalogue import language
 from metroreport.language.phrases import Wording, abridged, say
@@ -29,8 +27,7 @@ _TO_BASELINE = 0.9
 
 
 def svg(figure: Figure, voice: Voice, accent: str) -> str:
-    with matplotlib.rc_context(_style()):
-        return _Drawing(_layout(figure, voice), voice, accent).svg()
+    return _Drawing(_layout(figure, voice), voice, accent).svg()
 
 
 def height(figure: Figure, voice: Voice | None = None) -> float:
@@ -158,82 +155,70 @@ def _with_legend(figure: Figure, voice: Voice, places: list[_Place], bottom: flo
     return _Layout(places, legend, bottom, left if beside and legend else 0)
 
 
-@cache
-def _style() -> dict[Any, Any]:
-    return {
-        **{key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"},
-        "svg.hashsalt": "metroreport",
-        "path.simplify": False,
-        "axes.xmargin": 0.03,
-        "axes.ymargin": 0.07,
-    }
-
-
 class _Drawing:
-    """matplotlib draws the data. Its ticks and texts would cost more than that."""
-
     def __init__(self, layout: _Layout, voice: Voice, accent: str) -> None:
         self.layout, self.voice, self.accent = layout, voice, accent
-        self.sheet = Sheet(figsize=(_WIDTH / 25.4, layout.height / 25.4), dpi=72, frameon=False)
+        self.paths: list[str] = []
         self.elements: list[str] = []
         self.rules: list[str] = []
 
     def svg(self) -> str:
-        above: Axes | None = None
+        stack: list[tuple[_Place, list[Trace]]] = []
         for place in self.layout.places:
-            axes = self._panel(place, above)
-            above = axes if place.shares_x else None
+            layers = (each for each in place.panel.layers if each.mark != "text")
+            stack.append((place, [t for each in layers for t in marks.traces(each, self.accent)]))
+            if not place.shares_x:
+                shared = view((each for _, traces in stack for each in traces), "x")
+                for stacked, traces in stack:
+                    self._panel(stacked, traces, *_views(stacked, shared, view(traces, "y")))
+                stack = []
         for key in self.layout.legend:
             at = key.left * POINTS, (key.baseline - _TO_BASELINE) * POINTS
             self.elements.append(marks.key(key.layer, self.accent, *at))
             self.elements.append(lettering.text(key.label, key.left + _KEY, key.baseline))
         width, height = _WIDTH * POINTS, self.layout.height * POINTS
-        drawn = io.StringIO()
-        renderer: Any = RendererSVG(width, height, drawn)  # type: ignore[no-untyped-call]
-        for axes in self.sheet.axes:
-            for artist in (*axes.patches, *axes.lines):
-                artist.draw(renderer)
-        renderer.finalize()
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.2f}pt" '
             f'height="{height:.2f}pt" viewBox="0 0 {width:.2f} {height:.2f}" fill="{INK}" '
             f'font-family="Certificate, Fallback, Added" font-size="{lettering.SIZE:g}" '
-            f'stroke-linejoin="round" xml:space="preserve">{_shapes(drawn.getvalue())}'
+            f'stroke-linejoin="round" xml:space="preserve">{"".join(self.paths)}'
             f'<path d="{"".join(self.rules)}" fill="none" stroke="{GREY}" stroke-width="0.5"/>'
             f"{''.join(self.elements)}</svg>"
         )
 
-    def _panel(self, place: _Place, above: Axes | None) -> Axes:
-        panel, box, tall = place.panel, place.box, self.layout.height
-        axes = self.sheet.add_axes(
-            (box.left / _WIDTH, 1 - box.bottom / tall, box.width / _WIDTH, box.height / tall)
-        )
-        pen = Pen(axes, self.accent)
-        for layer in panel.layers:
-            if layer.mark != "text":
-                pen.draw(layer)
-        _set_view(axes, place, above)
+    def _panel(self, place: _Place, traces: list[Trace], across: Range, up: Range) -> None:
+        panel, box = place.panel, place.box
+
+        def placed(x: Array, y: Array, heights: Range = up) -> tuple[Array, Array]:
+            return (
+                box.left + box.width * (x - across[0]) / (across[1] - across[0]),
+                box.bottom - box.height * (y - heights[0]) / (heights[1] - heights[0]),
+            )
+
+        # Areas lie beneath lines and dots.
+        for trace in sorted(traces, key=lambda each: "stroke" in each.look):
+            x, y = placed(trace.x, trace.y, (0, 1) if trace.across else up)
+            self.paths.append(replace(trace, x=x * POINTS, y=y * POINTS).svg())
         for layer in panel.layers:
             if layer.mark == "text":
-                x, y = axes.transData.transform((layer.x[0], layer.y[0])) / POINTS
+                x, y = placed(layer.x, layer.y)
                 label = scales.label(layer.label or "", self.voice, _WIDTH)
-                self.elements.append(lettering.text(label, x, tall - y + _TO_BASELINE))
-        self._x_axis(place, axes.get_xlim())
-        title = self._y_axis(panel.y, axes.get_ylim(), box, -1)
+                self.elements.append(lettering.text(label, x[0], y[0] + _TO_BASELINE))
+        self._x_axis(place, across)
+        title = self._y_axis(panel.y, up, box, -1)
         self._upright_title(title, box.left - place.margin + 3.6, box)
         if panel.title:
             label = scales.label(panel.title, self.voice, box.width)
             self.elements.append(lettering.text(label, box.left, box.top - 2))
         if panel.colour:
             self._colour_scale(panel, panel.colour, _Box(box.right + 3, box.top, 3, box.height))
-        return axes
 
     def _rule(self, left: float, top: float, direction: str, length: float) -> None:
         self.rules.append(
             f"M{left * POINTS:.2f} {top * POINTS:.2f}{direction}{length * POINTS:.2f}"
         )
 
-    def _x_axis(self, place: _Place, view: tuple[float, float]) -> None:
+    def _x_axis(self, place: _Place, view: Range) -> None:
         axis, box = place.panel.x, place.box
         scale = scales.scale(axis, view, box.width, self.voice, upright=False)
         if axis.numbered:
@@ -257,7 +242,7 @@ class _Drawing:
         baseline = box.bottom + _BELOW - 1.2
         self.elements.append(lettering.text(line, left, baseline, anchor, scale=size))
 
-    def _y_axis(self, axis: Axis, view: tuple[float, float], box: _Box, side: int) -> Wording:
+    def _y_axis(self, axis: Axis, view: Range, box: _Box, side: int) -> Wording:
         """On the left of the box for `side` −1, on its right for 1. Returns the title."""
         scale = scales.scale(axis, view, box.height, self.voice, upright=True)
         edge = box.left if side < 0 else box.right
@@ -296,27 +281,16 @@ class _Drawing:
         self._upright_title(title, box.right + 12.5, box)
 
 
-def _set_view(axes: Axes, place: _Place, above: Axes | None) -> None:
+def _views(place: _Place, across: Range, up: Range) -> tuple[Range, Range]:
     panel = place.panel
-    axes.autoscale_view()
     if panel.x.numbered and not panel.y.numbered:
-        axes.set_ylim(bottom=0)
-    if above:
-        axes.set_xlim(above.get_xlim())
+        up = 0, up[1]
     if panel.to_scale:
         aspect = place.box.width / place.box.height
-        x, y = np.array(axes.get_xlim()), np.array(axes.get_ylim())
-        half = max(np.ptp(x) / aspect, np.ptp(y)) / 2 * np.array([-1, 1])
-        axes.set(xlim=x.mean() + aspect * half, ylim=y.mean() + half)
-    for axis, limit in ((panel.x, axes.set_xlim), (panel.y, axes.set_ylim)):
-        if axis.categories:
-            limit(-0.6, len(axis.categories) - 0.4)
-    if not above:  # All the data is in view, and clipping is slow to set.
-        for artist in (*axes.patches, *axes.lines):
-            artist.set_clip_on(False)
-
-
-def _shapes(drawn: str) -> str:
-    """matplotlib's paths without their groups, to a hundredth of a point."""
-    found = "".join(re.findall(r"<clipPath.*?</clipPath>|<path d=.*?/>", drawn, re.DOTALL))
-    return re.sub(r"\s*([ML]) ", r"\1", re.sub(r"(\.\d\d)\d+", r"\1", found))
+        half = float(max(np.ptp(across) / aspect, np.ptp(up))) / 2
+        x, y = sum(across) / 2, sum(up) / 2
+        across, up = (x - aspect * half, x + aspect * half), (y - half, y + half)
+    return (
+        (-0.6, len(panel.x.categories) - 0.4) if panel.x.categories else across,
+        (-0.6, len(panel.y.categories) - 0.4) if panel.y.categories else up,
+    )

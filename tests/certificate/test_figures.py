@@ -72,6 +72,21 @@ def test_a_point_lies_at_the_ticks_that_name_its_values(seed):
         assert line[:, column] == pytest.approx(expected, abs=0.2)
 
 
+def test_stacked_panels_share_a_view_that_holds_the_points_of_both():
+    panels = [Panel(Axis("x"), Axis("y"), [layer("line", x, [0, 1])]) for x in ([0, 1], [1, 9])]
+    root = drawn(Figure(say("figure.readings"), panels))
+    upper, lower = (corners(each)[:, 0] for each in root.findall("{*}path")[:2])
+    assert upper[1] == lower[0] and np.ptp(lower) == pytest.approx(8 * np.ptp(upper), abs=0.1)
+    assert lower[1] < float(root.get("width").removesuffix("pt"))
+
+
+@pytest.mark.parametrize("values", [[], [np.nan], [0, 0], [5e9, 5e9], [1, np.inf]])
+def test_values_that_span_nothing_are_drawn_at_finite_places(values):
+    svg = plots.svg(figure(layer("points", values, values)), ENGLISH, ACCENT)
+    assert not re.search("nan|inf", svg)
+    assert svg.count("h.02") == np.isfinite(values).sum()
+
+
 def test_600_points_are_all_drawn_in_a_few_elements():
     root = drawn(figure(errors(600)))
     assert len(root) < 40
@@ -87,8 +102,8 @@ def test_a_users_words_stay_text():
 def test_colours_diverge_from_zero_and_rings_tell_the_sign_in_greyscale():
     def strokes(deviation):
         root = drawn(figure(layer("map", [0, 1], [0, 1], [deviation, 0]), colour=Axis("d")))
-        styles = "".join(each.get("style", "") for each in root)
-        return [tuple(bytes.fromhex(each)) for each in re.findall(r"stroke: #(\w{6})", styles)][1:]
+        dots = (each for each in root if each.get("stroke-linecap") == "round")
+        return [tuple(bytes.fromhex(each.get("stroke")[1:])) for each in dots][1:]
 
     (zero, warm), (same_zero, cold, hole) = strokes(3), strokes(-3)
     assert zero == same_zero and min(zero) > 230

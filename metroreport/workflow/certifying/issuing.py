@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from metroreport.signing.pades import Pen
 
 _TURN = threading.Lock()
-"""Threads issue in turn: Pango, matplotlib's settings and a token's login are the process's."""
+"""Threads issue in turn: Pango and a token's login are the process's."""
 
 
 @dataclass(frozen=True)

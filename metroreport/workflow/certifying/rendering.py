@@ -13,7 +13,7 @@ from metroreport.workflow.pango import require_pango
 from metroreport.workflow.records.registry import now
 
 _ONE_AT_A_TIME = threading.Lock()
-"""Matplotlib's settings and Pango's fonts belong to the whole process."""
+"""Pango's fonts belong to the whole process."""
 
 
 def render(content: Content) -> Rendered:
