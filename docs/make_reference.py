@@ -5,6 +5,7 @@ from pathlib import Path
 from metroreport import methods
 from metroreport.job.data import DataTable
 from metroreport.job.document import model_within
+from metroreport.job.help import key_help
 from metroreport.job.procedure import ProcedureHead
 from metroreport.job.schema import AnyWork, MethodSettings, Particulars, Work
 from metroreport.job.standards import StandardFile
@@ -44,7 +45,7 @@ def tables(model, path, inherited=None, listed=False):
     lines, below = [], []
     for name, field in own.items():
         inner = model_within(field.annotation)
-        meaning = field.description or inner.__doc__
+        meaning = key_help(model, name) or inner.__doc__
         choices = getattr(field.annotation, "__args__", ())
         choices = (
             choices

@@ -25,13 +25,7 @@ Item = TypeVar("Item")
 class Section(BaseModel):
     """A table of a TOML file. The text under each key is what editors show as its help."""
 
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        defer_build=True,
-        use_attribute_docstrings=True,
-        allow_inf_nan=False,
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
 
 
 def described(value: object) -> str:

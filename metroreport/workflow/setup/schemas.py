@@ -12,6 +12,7 @@ from pydantic_core import core_schema
 
 from metroreport import limits, methods
 from metroreport.engine import work_schema
+from metroreport.job.help import key_help
 from metroreport.job.procedure import ProcedureHead
 from metroreport.job.schema import Particulars, Work
 from metroreport.job.sections import A_JOB_MAY_SET
@@ -28,6 +29,13 @@ class _AsWritten(GenerateJsonSchema):
         """A list with a validator before it is `Several`: a single item may stand for it."""
         found = super().function_before_schema(schema)
         return {"anyOf": [found, found["items"]]} if "items" in found else found
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> Node:
+        found, model = super().model_schema(schema), schema["cls"]
+        for name, field in model.model_fields.items():
+            if text := key_help(model, name):
+                found["properties"][field.alias or name]["description"] = text
+        return found
 
 
 class _Definitions:

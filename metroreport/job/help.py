@@ -1,0 +1,32 @@
+"""The text under each key of a schema, which editors and the reference show.
+
+pydantic could read it, but would then parse every schema's source at every start.
+"""
+
+import ast
+import inspect
+import itertools
+import sys
+from functools import cache
+
+from pydantic import BaseModel
+
+
+def key_help(model: type[BaseModel], name: str) -> str | None:
+    texts = (_texts(each.__module__).get((each.__name__, name)) for each in model.__mro__[:-2])
+    return next(filter(None, texts), None)
+
+
+@cache
+def _texts(module: str) -> dict[tuple[str, str], str]:
+    found = {}
+    for table in ast.parse(inspect.getsource(sys.modules[module])).body:
+        for lines in itertools.pairwise(table.body if isinstance(table, ast.ClassDef) else ()):
+            match table, *lines:
+                case (
+                    ast.ClassDef(name=name),
+                    ast.AnnAssign(target=ast.Name(key)),
+                    ast.Expr(ast.Constant(str(text))),
+                ):
+                    found[name, key] = inspect.cleandoc(text)
+    return found
