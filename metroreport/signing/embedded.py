@@ -1,7 +1,8 @@
-"""Reading the files that a certificate embeds."""
+"""Reading what a certificate holds: its files, its number, and its pages as first signed."""
 
 import io
 import zlib
+from contextlib import suppress
 
 from pyhanko.pdf_utils.reader import PdfFileReader
 
@@ -31,4 +32,11 @@ def embedded_files(pdf: bytes) -> dict[str, bytes]:
 
 def subject(pdf: bytes) -> str | None:
     """A certificate has its number as its subject."""
-    return PdfFileReader(io.BytesIO(pdf)).trailer_view["/Info"].get("/Subject")  # type: ignore[no-any-return]
+    with suppress(KeyError, TypeError):
+        return str(PdfFileReader(io.BytesIO(pdf)).trailer_view["/Info"]["/Subject"])
+    return None
+
+
+def before_signature(pdf: bytes) -> bytes:
+    """All up to the first signature. No time stamp that is added or taken away alters it."""
+    return pdf[: PdfFileReader(io.BytesIO(pdf)).embedded_signatures[0].byte_range[1]]

@@ -10,10 +10,11 @@ import time_machine
 from authority import authority
 from pyhanko.pdf_utils import generic
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
+from pyhanko.pdf_utils.reader import PdfFileReader
 from pyhanko.sign import fields, signers
 from pyhanko.sign.timestamps import HTTPTimeStamper
 from pyhanko_certvalidator import ValidationContext
-from support import JOBS
+from support import JOBS, run
 from test_alterations import paint_over, swap_attachment, updated
 
 import metroreport
@@ -23,7 +24,7 @@ from metroreport.signing.validation import validate
 
 class Issuer:
     def __init__(self, folder, server):
-        self.folder, self.server = folder, server
+        self.folder, self.server, self.labs = folder, server, {}
         self.roots = certificates((folder / "root.crt").read_bytes())
 
     def issue(self, more=""):
@@ -34,7 +35,9 @@ class Issuer:
             '[signer]\nkey = "signer.key"\ncertificate = "signer.crt"\n'
             f'[signing]\ntrust = ["root.crt"]\n{more}'
         )
-        return metroreport.issue(JOBS / "thermometer", lab=lab).pdf.read_bytes()
+        pdf = metroreport.issue(JOBS / "thermometer", lab=lab).pdf.read_bytes()
+        self.labs[pdf] = lab
+        return pdf
 
     def stamped(self, pdf, revocation=False, field=None):
         context = ValidationContext(self.roots, allow_fetching=True) if revocation else None
@@ -135,3 +138,18 @@ def test_a_countersignature_needs_the_field_that_the_laboratory_made(issuer, pla
     monkeypatch.setattr(signers.PdfSigner, "_enforce_certification_constraints", lambda *_: None)
     signed = signers.sign_pdf(writer, metadata, key).getvalue()
     assert validate(signed, issuer.roots).change
+
+
+def test_a_withdrawn_certificate_is_known_without_its_last_stamp(issuer, plain, awaiting, tmp_path):
+    lab = shutil.copytree(issuer.labs[awaiting], tmp_path / "lab")
+    _, _, start, length = PdfFileReader(io.BytesIO(awaiting)).embedded_signatures[0].byte_range
+    (tmp_path / "cut.pdf").write_bytes(awaiting[: start + length])
+    (tmp_path / "small.pdf").write_bytes(in_small_letters(awaiting))
+    (number,) = (each.stem for each in lab.glob("archive/records/*/data/*.pdf"))
+    assert run("archive", "withdraw", number, "--reason", "Wrong", "--lab", lab).status == 0
+    for name in ("cut.pdf", "small.pdf"):
+        found = metroreport.verify(name, lab=lab)
+        assert (found.trusted, found.status, found.ok) == (True, "withdrawn", False)
+    # Another certificate that has the same number.
+    (tmp_path / "other.pdf").write_bytes(plain)
+    assert metroreport.verify("other.pdf", lab=lab).status == "unknown"

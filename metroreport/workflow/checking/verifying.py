@@ -21,7 +21,7 @@ from metroreport.job.files import (
 )
 from metroreport.laboratory.finding import find_lab
 from metroreport.laboratory.settings import Lab
-from metroreport.signing.embedded import embedded_files
+from metroreport.signing.embedded import before_signature, embedded_files, subject
 from metroreport.signing.note import note_of
 from metroreport.signing.validation import Signature, validate
 from metroreport.workflow.checking.statement import Statement, statement
@@ -133,10 +133,20 @@ def extract(pdf: PathLike, folder: Path) -> None:
 
 def _look_up(lab: Lab, content: bytes) -> tuple[str, Standing | None]:
     try:
-        standing = standing_of(register.read(lab.archive), content)
+        book = register.read(lab.archive)
+        standing = standing_of(book, content) or _void_original(book, content)
     except (ResourceError, OSError):
         return "unavailable", None
     return (standing.status if standing else "unknown"), standing
+
+
+def _void_original(book: register.Register, pdf: bytes) -> Standing | None:
+    """Without one of its time stamps a file has another SHA-256, and its signature still holds."""
+    standing = book.standing(subject(pdf) or "")
+    if standing is None or standing.status == "valid":
+        return None
+    original = book.path(standing.issued) / standing.issued.pdf
+    return standing if original.read_bytes().startswith(before_signature(pdf)) else None
 
 
 def standing_of(book: register.Register, pdf: bytes) -> Standing | None:
