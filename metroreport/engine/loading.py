@@ -22,9 +22,10 @@ from metroreport.job.document import Document, validated
 from metroreport.job.files import JOB_FILE, read_inside, read_job_file, reader_of
 from metroreport.job.formats import FORMATS, Defaults
 from metroreport.job.layers import Layers
-from metroreport.job.loaded import LoadedJob, LoadedSection, ambiguous_units
+from metroreport.job.loaded import LoadedJob, LoadedSection
 from metroreport.job.schema import AnyWork, MethodSettings, NamedWork, Particulars
 from metroreport.job.sections import all_at_once, answered, sections_of
+from metroreport.job.written_units import ambiguous_units, changed_units
 from metroreport.laboratory.finding import find_lab
 from metroreport.laboratory.library import Embedded, Folders, Library
 
@@ -86,7 +87,8 @@ def parse_job(
             attempt(partial(answered, layers, procedure.document))
         if section := attempt(partial(_section, layers, defaults, len(stacks) > 1), layers):
             sections.append(section)
-            if problems := ambiguous_units(section):
+            changed = changed_units(section, procedure.document) if procedure else []
+            if problems := ambiguous_units(section) + changed:
                 errors.append(layers.locate(problems))
             for problem in _read_files(section, read, files):
                 errors.append(_in_the_job(problem, layers, document))
@@ -107,7 +109,7 @@ def parse_job(
 
 def _section(layers: Layers, defaults: Defaults, one_of_several: bool) -> LoadedSection:
     tables, problems = layers.tables(), []
-    if len({id(each.document) for each in layers.stack}) > 1:
+    if by_procedure := len({id(each.document) for each in layers.stack}) > 1:
         # A procedure only asks; an answer is the job's.
         tables["inspections"] = layers.stack[-1].tables.get("inspections", [])
     method = tables.get("method")
@@ -129,7 +131,6 @@ def _section(layers: Layers, defaults: Defaults, one_of_several: bool) -> Loaded
     if problems:
         raise InputError(*problems)
     limited = [each.document for each in layers.stack if "tolerances" in each.tables]
-    by_procedure = len({id(each.document) for each in layers.stack}) > 1
     customers = by_procedure and bool(limited) and limited[-1] is layers.stack[-1].document
     return LoadedSection(layers, spec, defaults, customers)
 

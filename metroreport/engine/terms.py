@@ -1,5 +1,6 @@
 """Adding the job's Type B terms to a method's estimates, and warning where they may miss."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -48,8 +49,11 @@ def taken(
     term: TypeBTerm,
     key: str,
     result: Estimate | None,
-) -> Estimate:
-    """What `from` in a term stands for at a result, or for all if there is none."""
+) -> tuple[Estimate, float]:
+    """What `from` in a term stands for at a result, or for all if there is none.
+
+    A standard's deviation comes with it, unless value = 0 says that the readings allow for that.
+    """
     assert term.origin is not None
     if term.origin in standards:
         at = term.place
@@ -61,11 +65,12 @@ def taken(
         ):
             unit = result.level_unit or result.unit
             at = Measure(convert(result.level, result.unit, unit, difference=True), unit)
-        return standards.certified(term.origin, at, key).estimate
+        found = standards.certified(term.origin, at, key)
+        return found.estimate, 0.0 if term.value else found.deviation
     if term.at:
         raise refusal(NO_STANDARD.format(term.origin.partition(".")[0]), f"{key}.from")
     points = [result.at] if result and result.at else None
-    return earlier[members_at(term.origin, earlier, points, lambda _: "", f"{key}.from")[0]]
+    return earlier[members_at(term.origin, earlier, points, lambda _: "", f"{key}.from")[0]], 0.0
 
 
 def _warnings(
@@ -80,8 +85,21 @@ def _warnings(
             "type_b_left_out": {name for each in alike for name in each.left_out} - set(reached),
             "type_b_twice": {name for name, count in reached.items() if count > 1},
             "relative_to_result": {name for each in alike for name in each.of_result},
+            "correction_left_out": {
+                name
+                for each in alike
+                for name, shift in each.shifts.items()
+                if shift and _is_biased(estimates[name], abs(shift))
+            },
         }
         for code, found in concerned.items():
             if found:
                 ordered = [name for name in estimates if name in found]
                 yield from concerning(code, ordered, estimates, term=term)
+
+
+def _is_biased(result: Estimate, shift: float) -> bool:
+    """Half of u takes a 95 % interval down to 92 %. A shift as large as the level is the
+    standard's own size, as that of a reference material, which the readings hold already."""
+    own_size = math.isclose(shift, abs(result.level or 0), rel_tol=0.2)
+    return result.role != "intermediate" and shift > (result.u or 0) / 2 and not own_size

@@ -66,6 +66,10 @@ class Layers:
             found = merged(found, layer.tables)
         return found
 
+    def of(self, document: Document) -> "Layers":
+        """Those that one file wrote."""
+        return Layers(self.name, tuple(each for each in self.stack if each.document is document))
+
     def is_own(self, key: str) -> bool:
         """Whether a key was written for this section, and is not just a default of all."""
         return any(not each.shared and each.depth(key) > key.count(".") for each in self.stack)

@@ -1,10 +1,8 @@
 """A job together with the bytes of every file that it names."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
-
-from pydantic import BaseModel
 
 from metroreport.errors import Problem
 from metroreport.job.document import Document
@@ -14,7 +12,7 @@ from metroreport.job.layers import Layers
 from metroreport.job.procedure import Procedure
 from metroreport.job.schema import AnyWork, Particulars
 from metroreport.job.standards import UsedStandard
-from metroreport.units import Measure, Unit, correction
+from metroreport.units import Measure
 
 
 @dataclass(frozen=True)
@@ -54,34 +52,6 @@ class LoadedJob:
         """The kind of its sections' method, or "sections" if they differ."""
         kinds = {each.spec.method.kind for each in self.sections if each.spec.method}
         return kinds.pop() if len(kinds) == 1 else "sections"
-
-
-def ambiguous_units(section: LoadedSection) -> list[Problem]:
-    found = _units(section.spec) if section.defaults.strict_units else ()
-    return [Problem(unit.ambiguity, key) for key, unit in found if unit.ambiguity]
-
-
-def _units(value: object, key: str = "") -> Iterator[tuple[str, Unit]]:
-    """Every unit in a validated job, with its key."""
-    if isinstance(value, Measure):
-        value = value.unit
-    if isinstance(value, Unit):
-        yield key, value
-    elif isinstance(value, BaseModel | Mapping):
-        for name, each in dict(value).items():
-            yield from _units(each, f"{key}.{name}" if key else name)
-    elif isinstance(value, list | tuple):
-        for number, each in enumerate(value, 1):
-            yield from _units(each, f"{key}[{number}]")
-    elif is_dataclass(value):
-        for field in fields(value):
-            yield from _units(getattr(value, field.name), key)
-
-
-def unit_corrections(job: LoadedJob) -> list[str]:
-    """The job's units that release 0.1.0 misread. Slow: ask only where results differ."""
-    texts = dict.fromkeys(unit.text for _, unit in _units([each.spec for each in job.sections]))
-    return [found for text in texts if (found := correction(text))]
 
 
 def own_sources(job: LoadedJob) -> dict[str, bytes]:

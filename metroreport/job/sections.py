@@ -96,10 +96,8 @@ def _beyond_the_procedure(
             message = f"the procedure has no such section. {suggestion(name, sections or ())}"
             problems.append(Problem(message, key))
         elif isinstance(tables, dict):
-            changed = set(tables) - set(A_JOB_MAY_SET) | {"state"} & set(tables) & set(
-                sections[name]
-            )
-            problems += [Problem(fixed, f"{key}.{each}") for each in sorted(changed)]
+            free = set(A_JOB_MAY_SET) - ({"state"} & set(sections[name]))
+            problems += [Problem(fixed, f"{key}.{each}") for each in sorted(set(tables) - free)]
         elif tables is not False:
             problems.append(Problem(f"write a table of keys, as in [{key}]", key))
         elif not sections[name].get("optional"):
@@ -133,8 +131,7 @@ def answered(layers: Layers, procedure: Document) -> None:
             else []
         )
 
-    asked = Layers("", tuple(each for each in layers.stack if each.document is procedure))
-    job = layers.stack[-1]
+    asked, job = layers.of(procedure), layers.stack[-1]
     if missing := [name for name in names(asked.tables()) if name not in names(job.tables)]:
         wanted = ", ".join(f'{{ name = "{name}", passed = true or false }}' for name in missing)
         message = f"the procedure asks for inspections that are not answered: {wanted}"

@@ -9,7 +9,18 @@ from pydantic import Field, model_validator
 from metroreport import limits
 from metroreport.errors import InputError, Problem, refusal
 from metroreport.job.document import Document
-from metroreport.job.fields import Date, Dof, Flag, Number, Section, Several, Size, Text, UnitName
+from metroreport.job.fields import (
+    Date,
+    Dof,
+    Flag,
+    Number,
+    Period,
+    Section,
+    Several,
+    Size,
+    Text,
+    UnitName,
+)
 from metroreport.job.formats import FormatNumber
 from metroreport.units import convert
 
@@ -139,15 +150,22 @@ class UsedStandard:
 
 
 def in_date(id: str, alias: str | None, document: Document, day: date, key: str) -> UsedStandard:
-    """The standard as it was on a day. `key` is where the job names it."""
+    """The standard on a day, or at the end of a period. `key` is where the job names it."""
     spec = document.validated(StandardFile)
+    if isinstance(day, Period):
+        _in_force(id, spec, document.name, day.first, key)
+    found = _in_force(id, spec, document.name, day, key)
+    return UsedStandard(id, alias, document, spec, found, (day - found.calibrated).days / 365.25)
+
+
+def _in_force(id: str, spec: StandardFile, file: str, day: date, key: str) -> Calibration:
     if (found := spec.newest(day)) is None:
         first = min(each.calibrated for each in spec.calibrations)
         raise refusal(f"{id} had not been calibrated by {day}; it first was on {first}", key)
     if found.due < day:
         message = (
             f"{id} was overdue on {day}: its certificate {found.certificate} was due on "
-            f"{found.due}. Use another standard, or add its new calibration to {document.name}"
+            f"{found.due}. Use another standard, or add its new calibration to {file}"
         )
         raise refusal(message, key)
-    return UsedStandard(id, alias, document, spec, found, (day - found.calibrated).days / 365.25)
+    return found

@@ -132,7 +132,8 @@ class TypeBTerm(Uncertain):
     sensitivity: Value = Measure(1.0)
     """The change of the result for a unit change of this term, such as 1 or "0.5 µm/K"."""
     value: Value | None = None
-    """May only be 0: a term widens the uncertainty and corrects nothing."""
+    """May only be 0: a term corrects nothing. Beside `from` it says that the readings already
+    allow for the standard's value."""
     shared: Flag = True
     """One error is common to all the results, and correlates them; false if each has its own."""
 

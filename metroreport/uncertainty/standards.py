@@ -11,7 +11,10 @@ from metroreport.job.standards import CertifiedValues, UsedStandard
 from metroreport.stats.distributions import Term
 from metroreport.uncertainty.estimates import Estimate, in_unit
 from metroreport.uncertainty.sources import Errors, Group, Source
-from metroreport.units import PLAIN, Measure, UnitError
+from metroreport.units import PLAIN, Measure, UnitError, convert
+
+_LARGEST_CORRECTION = 200
+"""In standard uncertainties. A lone value further from 0 is the standard's own size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,8 @@ class Certified:
     """The part of its errors that is not the certificate's."""
     name: str
     """The standard's id, and what the value is."""
+    deviation: float
+    """How far off those are who take the standard at its nominal value."""
 
 
 @dataclass(eq=False)
@@ -43,14 +48,27 @@ class _Table:
             drift = self._errors(Term(self._drift, shape="rectangular"), point)
             errors = self._errors(Term(u, dof), point) + drift
             estimate = Estimate(
-                errors.student(self._of(own.value, point)),
+                errors.student(value := self._of(own.value, point)),
                 self.name,
                 unit.difference if own.is_difference else unit,
                 errors=errors,
                 absolute=None if own.is_difference is None else not own.is_difference,
             )
-            self.found[point] = Certified(estimate, drift, self.name)
+            self.found[point] = Certified(
+                estimate, drift, self.name, self._deviation(value, u, point)
+            )
         return self.found[point]
+
+    def _deviation(self, value: float, u: float, point: float | None) -> float:
+        """A certificate states a correction, the true value at a nominal one, or a factor."""
+        unit, at_unit = self.values.unit or PLAIN, self.values.at_unit or PLAIN
+        if self.values.is_difference:
+            return value
+        if point is not None and at_unit.fits(unit):
+            return min(value, value - convert(point, at_unit, unit), key=abs)
+        if not unit.text and abs(value - 1) < 0.1:
+            return value - 1
+        return value if abs(value) < _LARGEST_CORRECTION * u else 0.0
 
     @property
     def name(self) -> str:

@@ -22,8 +22,8 @@ from metroreport.units import PLAIN, Unit, combined, convert
 
 Read = Callable[[Sequence[Role]], Readings]
 Observed = tuple[Term, Unit | None, Repeats]
-Take = Callable[[TypeBTerm, str, Estimate | None], Estimate]
-"""What `from` in a term, at its key, stands for at one result."""
+Take = Callable[[TypeBTerm, str, Estimate | None], tuple[Estimate, float]]
+"""What `from` in a term, at its key, stands for at one result, and a standard's deviation."""
 _SMALL_DIFFERENCE = 0.02
 """Of the numbers that it is the difference of: a result that is most likely an error."""
 
@@ -40,6 +40,8 @@ class Effect:
     """Where it is a fraction of the result, though the level was probably meant."""
     repeats: Repeats | None
     """The readings that gave its size."""
+    shifts: dict[str, float]
+    """By how much the deviation of its standard would move each result, if it were applied."""
 
 
 def effect(
@@ -52,11 +54,9 @@ def effect(
     take: Take,
 ) -> Effect:
     observed = _observed(term, key, read) if term.observed else None
-    estimates, placing = (
-        names.estimates,
-        _Placing(
-            term, key, observed, resolve, lambda given, name: take(given, key, estimates.get(name))
-        ),
+    estimates = names.estimates
+    placing = _Placing(
+        term, key, observed, resolve, lambda given, name: take(given, key, estimates.get(name))
     )
     common = _commons(term, key, names, defaults)
     chosen = dict.fromkeys(
@@ -86,7 +86,8 @@ def effect(
     doubtful = [
         name for name in chosen if term.relative and _misses_the_level(estimates[name], defaults)
     ]
-    return Effect(term, errors, left_out, doubtful, observed[2] if observed else None)
+    shifts = {name: placing.shift(each) for name, each in errors.items()}
+    return Effect(term, errors, left_out, doubtful, observed[2] if observed else None, shifts)
 
 
 def _commons(term: TypeBTerm, key: str, names: Names, defaults: Defaults) -> list[Common]:
@@ -153,11 +154,12 @@ class _Placing:
         key: str,
         observed: Observed | None,
         resolve: Resolver,
-        take: Callable[[TypeBTerm, str], Estimate],
+        take: Callable[[TypeBTerm, str], tuple[Estimate, float]],
     ) -> None:
         self.take = take
         self.term, self.key, self.observed, self.resolve = term, key, observed, resolve
         self.sources: dict[tuple[str, Unit, Term, Errors | None], Source] = {}
+        self.deviations: dict[Errors | None, float] = {}
         # One error may stand in several units, as a bare number does, or in several sizes.
         self.alike = Group(np.ones((1, 1))) if term.shared else None
 
@@ -167,11 +169,18 @@ class _Placing:
             return *self.observed[:2], None
         term = self.resolve(self.term, self.key, name)
         if term.origin:
-            found = self.take(term, name)
+            found, deviation = self.take(term, name)
+            self.deviations[found.errors] = deviation
             own = found.errors.student(0)
             return Term(own.u, own.dof), found.unit if found.unit.text else None, found.errors
         _, size, divisor = term.size()
         return Term(size.number / divisor, term.freedom, term.shape), size.unit, None
+
+    def shift(self, errors: Errors) -> float:
+        return sum(
+            float(slope[0]) * self.deviations.get(source.stands_for, 0.0)
+            for source, slope in errors.sensitivities.items()
+        )
 
     def on_common(self, common: Common) -> Errors:
         if common.unit is None:

@@ -172,3 +172,104 @@ def test_the_record_names_the_previous_certificate_that_the_history_found(lab):
     metroreport.issue(write_job("b", text.replace("value = 1", "value = 2")))
     first, second = register.read(lab / "archive").entries[-2:]
     assert (first.previous_certificate, second.previous_certificate) == ("", first.number)
+
+
+TERM = """
+data = { file = "readings.csv", unit = "°F" }
+[method]
+kind = "uncertainty-budget"
+model = "E = t - r"
+per = "Reference"
+inputs.t = { value = "= [Reading]", standard = 0 }
+inputs.r = { column = "Reference" }
+[[uncertainties]]
+name = "S"
+applies_to = "E"
+from = "prt.t"
+at = "= [Reference]"
+"""
+
+
+def warned_of_a_correction(work=TERM):
+    warnings = computed(work).warnings
+    return [each.quantities for each in warnings if each.code == "correction_left_out"]
+
+
+@pytest.mark.parametrize(
+    ("values", "warned"),
+    [
+        ("[0.1, 0.2]", True),
+        ("[0.1, 50.2]", True),
+        ("[-0.008, -0.008]", True),
+        ("[0.007, 0.007]", False),
+        ("[0.007, 50.007]", False),
+        ("[-0.1, 0.1]", False),
+    ],
+)
+def test_a_term_warns_of_a_correction_above_half_of_u(values, warned):
+    """At 25 °C, u is 0.015 K."""
+    edit(TABLE, "[0.1, 0.2]", values)
+    assert warned_of_a_correction() == [("E[1]",)] * warned
+
+
+def test_no_warning_of_a_correction_that_is_applied_or_drowned():
+    assert not warned_of_a_correction(TERM + "value = 0")
+    assert not warned_of_a_correction(TERM.replace("standard = 0", "standard = 1"))
+
+
+@pytest.mark.parametrize(
+    ("stated", "more", "warned"),
+    [
+        ('unit = "K"\nvalue = 0.1\nexpanded = 0.02', "", True),
+        ('unit = "K"\nvalue = 9\nexpanded = 0.02\ndifference = true', "", True),
+        ('unit = "°C"\nvalue = 25.01\nexpanded = 0.02', "", False),
+        ("value = 1.002\nexpanded = 0.001", "relative = true", True),
+        ("value = 1.0001\nexpanded = 0.001", "relative = true", False),
+    ],
+)
+def test_a_single_value_is_a_correction_a_factor_or_the_standard_itself(stated, more, warned):
+    TABLE.write_text(f"{STANDARD.partition('unit =')[0]}{stated}\nk = 2\n", encoding="utf-8")
+    assert bool(warned_of_a_correction(TERM.replace('at = "= [Reference]"', more))) == warned
+
+
+def over_a_period(first, last):
+    text = f'format = 2\ninstrument.name = "E"\ncertificate.calibrated = [{first}, {last}]\n'
+    return metroreport.compute(write_job("job", text + LISTED + VALUE.replace('"= p"', "1")))
+
+
+def test_a_standard_is_in_date_on_the_first_and_the_last_day():
+    again = 'certificate = "EXAMPLE-2"\nissuer = "E"\ncalibrated = 2027-01-05\ndue = 2028-01-05'
+    TABLE.write_text(f"{STANDARD}[[calibrations]]\n{again}", encoding="utf-8")
+    assert over_a_period("2027-01-01", "2027-01-06").standards["PRT"].certificate == "EXAMPLE-2"
+    with refused("PRT was overdue on 2027-01-02"):
+        over_a_period("2027-01-02", "2027-01-06")
+    with refused("PRT was overdue on 2027-01-04"):
+        over_a_period("2026-12-30", "2027-01-04")
+    with refused("PRT had not been calibrated by 2024-12-31"):
+        over_a_period("2024-12-31", "2025-01-02")
+
+
+@pytest.mark.parametrize(
+    ("work", "key"),
+    [
+        (ERROR.replace('"= p"', "2"), "tolerances[1].limit"),
+        (ERROR.replace("standard = 0", "standard = 0.1"), "method.inputs.t.standard"),
+        (ERROR + "cmc.E = 0.1", "method.cmc.E"),
+        (TERM.partition("from =")[0] + "standard = 0.1", "uncertainties[1].standard"),
+    ],
+)
+def test_a_job_cannot_change_what_a_procedures_bare_numbers_mean(work, key):
+    assert computed(work, more='data.unit = "degF"').quantities["E[1]"].value == approx(3)
+    with refused("job.toml", "data.unit", key, "°F"):
+        computed(work, more='data.unit = "°C"')
+    with refused("job.toml", "data.units.Reading", key):
+        computed(work, more='data.units.Reading = "K"')
+
+
+def test_a_job_may_change_the_unit_where_the_procedure_writes_its_own():
+    work = ERROR + 'inputs.b = { value = "0 K", standard = 0.1 }\n'
+    work += '[[uncertainties]]\nname = "S"\napplies_to = "E"\nstandard = 0.001\nrelative = true'
+    found = computed(work.replace("t - r", "t - r + b"), more='data.unit = "°C"')
+    assert found.decisions["E[1]"].upper == 1
+    own = 'data.unit = "°C"\ntolerances = [{ quantity = "E", limit = 4, rule = "simple" }]'
+    assert computed(ERROR.replace('"= p"', "2"), more=own).decisions["E[1]"].upper == 4

@@ -15,7 +15,7 @@ from metroreport import units
 from metroreport.certificate import dsi
 from metroreport.engine import parse_job
 from metroreport.errors import InputError
-from metroreport.job.loaded import unit_corrections
+from metroreport.job.written_units import unit_corrections
 from metroreport.units import UnitError, catalogue, legacy, measure, table, unit
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -10,7 +10,8 @@ from typing import Any
 from metroreport.engine import parse_sources, report
 from metroreport.errors import InputError
 from metroreport.job.files import JOB_FILE, RESULTS_FILE, embedded_name
-from metroreport.job.loaded import LoadedJob, unit_corrections
+from metroreport.job.loaded import LoadedJob
+from metroreport.job.written_units import unit_corrections
 from metroreport.methods.contract import Progress
 from metroreport.uncertainty.capability import ROUNDED_UP
 from metroreport.units import UnitError, same_unit, unit

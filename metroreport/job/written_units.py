@@ -1,0 +1,99 @@
+"""The units that a checked job writes or leaves out, where they could be misunderstood."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from metroreport.errors import Problem
+from metroreport.job.document import Document
+from metroreport.job.loaded import LoadedJob, LoadedSection
+from metroreport.job.uncertain import TypeBTerm, Uncertain
+from metroreport.units import Measure, Unit, correction, same_unit
+from metroreport.units.catalogue import listed
+
+
+def ambiguous_units(section: LoadedSection) -> list[Problem]:
+    found = _units(section.spec) if section.defaults.strict_units else ()
+    return [Problem(unit.ambiguity, key) for key, unit in found if unit.ambiguity]
+
+
+def unit_corrections(job: LoadedJob) -> list[str]:
+    """The job's units that release 0.1.0 misread. Slow: ask only where results differ."""
+    texts = dict.fromkeys(unit.text for _, unit in _units([each.spec for each in job.sections]))
+    return [found for text in texts if (found := correction(text))]
+
+
+def changed_units(section: LoadedSection, procedure: Document) -> list[Problem]:
+    """A procedure's bare limit of 2 µm must not become 2 mm because a job changes `data.unit`."""
+    meant = dict(_declared(section.layers.of(procedure).tables().get("data"), "data"))
+    changed = [
+        (key, own)
+        for key, text in _declared(section.layers.tables().get("data"), "data")
+        if (own := meant.get(key) or _of_its_table(key, text, meant)) and not same_unit(own, text)
+    ]
+    bare = (
+        key
+        for key, each in _written(section.spec, "", _has_its_own_unit)
+        if isinstance(each, Measure) and each.number and each.unit is None
+        if not key.endswith((".sensitivity", ".relative", ".at"))
+        if not (section.customers_limits and key.startswith("tolerances"))
+    )
+    if not changed or (first := next(bare, None)) is None:
+        return []
+    return [
+        Problem(
+            f"the procedure has numbers without a unit, as at {first}, and means them in {text}; "
+            "leave this out, and write the unit of the readings in the headers of their columns",
+            key,
+        )
+        for key, text in changed
+    ]
+
+
+def _declared(table: Any, key: str) -> Iterator[tuple[str, str]]:
+    for name, each in table.items() if isinstance(table, Mapping) else ():
+        if name == "unit" or key.endswith(".units"):
+            yield f"{key}.{name}", str(each)
+        elif name not in ("where", "columns"):
+            yield from _declared(each, f"{key}.{name}")
+
+
+def _of_its_table(key: str, text: str, meant: Mapping[str, str]) -> str | None:
+    """The unit of all columns, where that of one is of the same kind and so overrules it."""
+    general = meant.get(f"{key.partition('.units.')[0]}.unit", "")
+    one, other = listed(general), listed(text)
+    return general if one and other and one.fits(other) else None
+
+
+def _has_its_own_unit(table: object) -> bool:
+    """A relative term, or an input that does not take its unit from the readings."""
+    if not isinstance(table, Uncertain):
+        return False
+    read = table.column or any(each.columns for each in table.formulas().values())
+    own = getattr(table, "unit", None) or not (read or isinstance(table, TypeBTerm))
+    return bool(table.relative or own)
+
+
+def _units(value: object) -> Iterator[tuple[str, Unit]]:
+    for key, each in _written(value, "", lambda _: False):
+        if unit := each.unit if isinstance(each, Measure) else each:
+            yield key, unit
+
+
+def _written(
+    value: object, key: str, skip: Callable[[object], bool]
+) -> Iterator[tuple[str, Measure | Unit]]:
+    """Every physical value and unit, with its key."""
+    if isinstance(value, Measure | Unit):
+        yield key, value
+    elif isinstance(value, BaseModel | Mapping) and not skip(value):
+        for name, each in dict(value).items():
+            yield from _written(each, f"{key}.{name}" if key else name, skip)
+    elif isinstance(value, list | tuple):
+        for number, each in enumerate(value, 1):
+            yield from _written(each, f"{key}[{number}]", skip)
+    elif is_dataclass(value):
+        for field in fields(value):
+            yield from _written(getattr(value, field.name), key, skip)
