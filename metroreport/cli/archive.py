@@ -9,23 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metroreport.cli import FAILED, restamping
-from metroreport.cli.options import AsJson, LabPath, application, example, mention_demonstration
+from metroreport.cli.options import AsJson, LabPath, Number, application, day, example, laboratory
 from metroreport.cli.terminal import progress_bar, remark, table, tell
 from metroreport.errors import refusal
 
 if TYPE_CHECKING:
-    from metroreport.laboratory.settings import Lab
     from metroreport.workflow.records.registry import Listing
 
 app = application("List, show, extract, audit, recheck, restamp and withdraw certificates.")
-Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
-
-
-def laboratory(given: Path | None) -> "Lab":
-    from metroreport.workflow.laboratory import required_lab
-
-    mention_demonstration(given)
-    return required_lab(given)
 
 
 @app.command("list", **example('archive list --customer "Example" --since 2026-01-01 --csv'))
@@ -36,46 +27,41 @@ def list_(
     customer: Annotated[
         str, typer.Option(help="Part of the customer's name.", show_default=False)
     ] = "",
-    since: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"], metavar="DATE", help="Issued on or after this day (YYYY-MM-DD)."
-        ),
-    ] = None,
-    until: Annotated[
-        datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Issued on or before this day."),
-    ] = None,
+    since: Annotated[datetime | None, day("Issued on or after this day (YYYY-MM-DD).")] = None,
+    until: Annotated[datetime | None, day("Issued on or before this day.")] = None,
     standard: Annotated[
         str | None, typer.Option(metavar="ID", help="Those that used this standard.")
     ] = None,
     due_before: Annotated[
         datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="Each instrument's newest certificate in force, if it is due before this day.",
-        ),
+        day("Each instrument's newest certificate in force, if it is due before this day."),
     ] = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")] = False,
     lab: LabPath = None,
 ) -> None:
     """List the certificates."""
-    from metroreport.workflow.records import browsing
-    from metroreport.workflow.records.registry import search, unsearchable
+    from metroreport.workflow.records import searching
 
     if as_json and as_csv:
         raise refusal("give --json or --csv, not both")
     first, last, due = (each.date() if each else None for each in (since, until, due_before))
     own = laboratory(lab)
-    found = list(search(own, serial, customer, first, last, standard, due))
-    if (standard or due) and (count := unsearchable(own)):
+    query = searching.Query(
+        serial=serial,
+        customer=customer,
+        standard=standard or "",
+        since=first,
+        until=last,
+        due_before=due,
+    )
+    found = searching.search(own, query)
+    if (standard or due) and (count := searching.unsearchable(own)):
         remark(f"Not searched, as records of format 1 hold no standards or due dates: {count}.")
     if as_json:
         print("[" + ",\n ".join(json.dumps(vars(each)) for each in found) + "]")
     elif as_csv:
-        print(browsing.as_csv(found), end="")
+        print(searching.as_csv(found), end="")
     elif found:
         rows = [
             (
@@ -85,25 +71,25 @@ def list_(
                 each.instrument[:40],
                 each.serial[:30],
                 each.customer[:40],
-                "not recorded" if each.verdicts is None else browsing.worded(each.verdicts),
+                "not recorded" if each.verdicts is None else searching.worded(each.verdicts),
             )
             for each in found
         ]
-        day = "Due" if due else "Issued"
-        headings = "Number", day, "Status", "Instrument", "Serial", "Customer", "Verdict"
+        when = "Due" if due else "Issued"
+        headings = "Number", when, "Status", "Instrument", "Serial", "Customer", "Verdict"
         table([headings, *rows])
     else:
         tell("No certificate was found.")
 
 
 def describe(listing: "Listing") -> None:
-    from metroreport.workflow.records import browsing
+    from metroreport.workflow.records import searching
 
     table(
         [
             (
                 name.replace("_", " ").capitalize().replace("Pdf", "PDF") + ":",
-                browsing.worded(value),
+                searching.worded(value),
             )
             for name, value in vars(listing).items()
             if value
@@ -148,9 +134,9 @@ def extract(
     lab: LabPath = None,
 ) -> None:
     """Copy out a certificate with its job, data and results."""
-    from metroreport.workflow.records import registry
+    from metroreport.workflow.records import browsing
 
-    standing, names = registry.extract(laboratory(lab), number, folder)
+    standing, names = browsing.extract(laboratory(lab), number, folder)
     tell(f"Extracted to {folder}: {', '.join(names)}")
     if standing.status != "valid":
         tell(f"This certificate has been {standing.status}: {standing.reason}")

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metroreport.cli.archive import Number
-from metroreport.cli.options import AsJson, LabPath, mention_demonstration
+from metroreport.cli.options import AsJson, LabPath, Number, laboratory
 from metroreport.cli.terminal import remark, table, tell
 
 if TYPE_CHECKING:
@@ -26,13 +25,12 @@ def history(
     lab: LabPath = None,
 ) -> None:
     """Follow an instrument through its certificates."""
-    from metroreport.workflow.laboratory import required_lab
+    from metroreport.workflow.output import write_unsigned
     from metroreport.workflow.records import history
 
-    mention_demonstration(lab)
-    found = history.history(own := required_lab(lab), serial, model or ())
+    found = history.history(own := laboratory(lab), serial, model or ())
     if out:
-        out = history.write_sheet(own, found, out)
+        out = write_unsigned(out, *history.sheet(own, found))
     if as_json:
         print(found.to_json())
         return
@@ -42,16 +40,11 @@ def history(
 
 
 def _show(found: "History") -> None:
+    from metroreport.workflow.records.searching import worded
+
     tell(", ".join(filter(None, (found.instrument, found.model, f"serial {found.serial}"))))
     tell()
-    visits = [
-        (
-            each.number,
-            str(each.day),
-            "; ".join(f"{s}: {v}".removeprefix("all: ") for s, v in each.verdicts.items()),
-        )
-        for each in found.visits
-    ]
+    visits = [(each.number, str(each.day), worded(each.verdicts)) for each in found.visits]
     table([("Certificate", "Calibrated", "Verdict"), *visits])
     if found.series:
         headings = "Result", "Point", "Latest", "Before", "En", "Drift per year", "u", "Meets limit"
@@ -83,11 +76,10 @@ def label(
     lab: LabPath = None,
 ) -> None:
     """Make a sticker for a certificate, as a PDF."""
-    from metroreport.workflow.laboratory import required_lab
+    from metroreport.workflow.output import write_unsigned
     from metroreport.workflow.records import labelling
 
-    mention_demonstration(lab)
-    made = labelling.label(required_lab(lab), number)
-    tell(f"Label: {labelling.write_label(made, out)}")
+    made = labelling.label(laboratory(lab), number)
+    tell(f"Label: {write_unsigned(out, made.name, made.pdf)}")
     if made.provisional:
         remark("The certificate is not countersigned. Once it is, make the label again.")

@@ -1,12 +1,16 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from metroreport.cli.terminal import remark
 
+if TYPE_CHECKING:
+    from metroreport.laboratory.settings import Lab
+
+Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
 JobPath = Annotated[
     Path, typer.Argument(metavar="JOB", help="A .toml file, or a folder with job.toml.")
 ]
@@ -22,6 +26,14 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 OutFolder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Also put NUMBER.pdf into this folder.")
 ]
+Trust = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="CERT", help="A signing certificate or root to trust; may be repeated."),
+]
+
+
+def day(meaning: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help=meaning)
 
 
 def application(description: str) -> typer.Typer:
@@ -48,3 +60,10 @@ def mention_demonstration(given: Path | None) -> None:
             f"Using the demonstration laboratory in {lab.file.parent}; `metroreport init "
             "DIR` makes your own."
         )
+
+
+def laboratory(given: Path | None) -> "Lab":
+    from metroreport.workflow.laboratory import required_lab
+
+    mention_demonstration(given)
+    return required_lab(given)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from metroreport.cli import FAILED
-from metroreport.cli.options import LabPath, OutFolder, mention_demonstration
+from metroreport.cli.options import LabPath, OutFolder, laboratory
 from metroreport.cli.terminal import complain, tell
 from metroreport.errors import ResourceError, refusal
 
@@ -21,14 +21,12 @@ def restamp(
     lab: LabPath = None,
 ) -> None:
     """Add a record with a fresh document time stamp."""
-    from metroreport.workflow import laboratory
     from metroreport.workflow.certifying import restamping
 
     if bool(numbers) == everything:
         raise refusal("give either the numbers of certificates or --all")
-    mention_demonstration(lab)
     done = refused = 0
-    for outcome in restamping.restamp(laboratory.required_lab(lab), numbers or None, out):
+    for outcome in restamping.restamp(laboratory(lab), numbers or None, out):
         if isinstance(outcome, ResourceError):
             complain(outcome)
             refused += 1

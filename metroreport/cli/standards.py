@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metroreport.cli import WRONG_INPUT
-from metroreport.cli.options import AsJson, LabPath, application, example, mention_demonstration
+from metroreport.cli.options import AsJson, LabPath, Trust, application, day, example, laboratory
 from metroreport.cli.terminal import complain, table, tell
 
 if TYPE_CHECKING:
@@ -21,11 +21,9 @@ _ROWS_SHOWN = 30
 @app.command("list", **example("standards list"))
 def list_(as_json: AsJson = False, lab: LabPath = None) -> None:
     """List the standards, those that are overdue or soon due first."""
-    from metroreport.workflow.laboratory import required_lab
     from metroreport.workflow.setup.standards import due_dates
 
-    mention_demonstration(lab)
-    found, problems = due_dates(required_lab(lab), datetime.now().astimezone().date())
+    found, problems = due_dates(laboratory(lab), date.today())
     if as_json:
         lines = (json.dumps(vars(each), default=date.isoformat) for each in found)
         print("[" + ",\n ".join(lines) + "]")
@@ -51,27 +49,16 @@ def import_(
     id: Annotated[str, typer.Option("--id", metavar="ID", help="The standard: standards/ID.toml.")],
     due: Annotated[
         datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="The last day of use (YYYY-MM-DD). Needed if the certificate gives none.",
-        ),
+        day("The last day of use (YYYY-MM-DD). Needed if the certificate gives none."),
     ] = None,
-    trust: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="CERT", help="A signing certificate or root to trust; may be repeated."
-        ),
-    ] = None,
+    trust: Trust = None,
     lab: LabPath = None,
 ) -> None:
     """Add a calibration to a standard, from its certificate."""
-    from metroreport.workflow.laboratory import required_lab
     from metroreport.workflow.setup.importing import import_calibration
 
-    mention_demonstration(lab)
     done = import_calibration(
-        required_lab(lab), file, id, due=due.date() if due else None, trust=trust or ()
+        laboratory(lab), file, id, due=due.date() if due else None, trust=trust or ()
     )
     standard, calibration = done.standard, done.calibration
     table(

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metroreport.cli.archive import Number, laboratory
-from metroreport.cli.options import AsJson, LabPath
+from metroreport.cli.options import AsJson, LabPath, Number, laboratory
 from metroreport.cli.terminal import progress_bar, table, tell
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metroreport.cli import ENVIRONMENT, FAILED, exit_status
-from metroreport.cli.options import AsJson, LabPath, mention_demonstration
+from metroreport.cli.options import AsJson, LabPath, Trust, mention_demonstration
 from metroreport.cli.terminal import complain, progress_bar, table, tell
 from metroreport.errors import MetroreportError
 
@@ -19,12 +19,7 @@ if TYPE_CHECKING:
 
 def verify(
     pdfs: Annotated[list[Path], typer.Argument(metavar="PDF...", help="Certificates.")],
-    trust: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="CERT", help="A signing certificate or root to trust; may be repeated."
-        ),
-    ] = None,
+    trust: Trust = None,
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Run the embedded job again.")
     ] = False,

@@ -125,12 +125,17 @@ def _to_keep() -> list[tuple[str, str]]:
     """A form that met an expired login travels through the login page, files and all."""
     fields = [each for each in request.form.items(multi=True) if each[0] not in _NEVER_KEPT]
     fields += [
-        (f"{_KEPT_FILE}{name}:{file.filename}", base64.urlsafe_b64encode(file.read()).decode())
+        as_field(name, file.filename, file.read())
         for name, file in request.files.items(multi=True)
         if file.filename
     ]
     # A lone button is kept too, as a field without a name, which no browser sends on.
     return [(_KEPT + name, value) for name, value in fields or [("", "")]]
+
+
+def as_field(field: str, name: str, content: bytes) -> tuple[str, str]:
+    """A file that travels in a page. `uploads` reads it back."""
+    return f"{_KEPT_FILE}{field}:{name}", base64.urlsafe_b64encode(content).decode()
 
 
 def kept() -> list[tuple[str, str]]:

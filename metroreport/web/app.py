@@ -11,8 +11,10 @@ from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
 from metroreport import limits
+from metroreport.archive.records import file_stem
 from metroreport.errors import InputError, MetroreportError, Problem
 from metroreport.language.catalogue import languages
+from metroreport.language.phrases import say
 from metroreport.language.text import visible
 from metroreport.web import access, api, pages
 from metroreport.web.database import Database
@@ -39,6 +41,7 @@ def application(lab_file: Path) -> Flask:
         "lstrip_blocks": True,
     }
     app.jinja_env.globals.update(
+        say=say,
         t=pages.t,
         plain=pages.plain,
         put=pages.put,
@@ -49,6 +52,7 @@ def application(lab_file: Path) -> Flask:
         visitor=visitor,
         csrf_token=access.csrf_token,
     )
+    app.add_template_filter(file_stem)
     app.add_url_rule("/static/<path:filename>", "static", _static)
     for name in _PARTS:
         app.register_blueprint(import_module(f"metroreport.web.{name}").routes)

@@ -8,14 +8,13 @@ from typing import Any
 
 from flask import abort
 
+from metroreport import limits
 from metroreport.errors import Problem
 from metroreport.web.bench import files_of, outdate
 from metroreport.web.events import note
 from metroreport.web.pages import plain
 from metroreport.web.site import account, site
 
-MOST_WORKING, MOST_UNSIGNED = 10, 500
-"""For each account."""
 _LARGEST_ID = 2**62
 
 
@@ -44,10 +43,10 @@ def create(files: Mapping[str, bytes], *, form: Mapping[str, str] | None = None)
             "WHERE owner = ? AND standing != 'signed'",
             (owner,),
         ).fetchone()
-        if working >= MOST_WORKING:
-            abort(429, plain("jobs.too_many_working", most=MOST_WORKING))
-        if unsigned >= MOST_UNSIGNED:
-            abort(429, plain("jobs.too_many_unsigned", most=MOST_UNSIGNED))
+        if working >= limits.COMPUTING_DRAFTS:
+            abort(429, plain("jobs.too_many_working", most=limits.COMPUTING_DRAFTS))
+        if unsigned >= limits.UNSIGNED_DRAFTS:
+            abort(429, plain("jobs.too_many_unsigned", most=limits.UNSIGNED_DRAFTS))
         id = connection.execute("INSERT INTO drafts (owner) VALUES (?)", (owner,)).lastrowid or 0
         _write(connection, id, files, form)
         note(connection, owner, "created", draft=id)

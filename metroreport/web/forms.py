@@ -1,6 +1,5 @@
 """The form that a procedure makes."""
 
-import base64
 import zlib
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -13,14 +12,14 @@ from werkzeug.exceptions import Conflict, TooManyRequests
 from metroreport.language.catalogue import languages
 from metroreport.language.phrases import Wording, say
 from metroreport.web import drafts
-from metroreport.web.access import CSRF_FIELD, uploads
+from metroreport.web.access import CSRF_FIELD, as_field, uploads
 from metroreport.web.pages import page, plain
 from metroreport.web.site import account, lab
+from metroreport.workflow.forms.amending import still_amending
 from metroreport.workflow.forms.blanks import Blank, blank_of
 from metroreport.workflow.forms.filling import REQUIRED, Filled, Upload, row_numbers, stored_name
 from metroreport.workflow.forms.pasting import Fault
 from metroreport.workflow.forms.recalling import recall
-from metroreport.workflow.records.browsing import still_amending
 from metroreport.workflow.setup.standards import due_dates
 from metroreport.workflow.setup.starting import procedures
 
@@ -161,8 +160,5 @@ def _shown(
             for kind, least in _FREE_ROWS.items()
         },
         codes=[*languages(), *map("+".join, permutations(languages(), 2))],
-        carried=[
-            (f"file:file.{file}:{name}", base64.b64encode(content).decode())
-            for file, (name, content) in (carried or {}).items()
-        ],
+        carried=[as_field(f"file.{file}", *each) for file, each in (carried or {}).items()],
     )

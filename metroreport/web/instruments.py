@@ -10,7 +10,6 @@ from flask import Blueprint, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
-from metroreport.archive.records import file_stem
 from metroreport.laboratory.settings import load_lab
 from metroreport.language.catalogue import language
 from metroreport.web.downloads import attachment
@@ -45,9 +44,7 @@ def history() -> ResponseReturnValue:
 
 @routes.get("/history/sheet")
 def sheet() -> ResponseReturnValue:
-    serial, models = _asked()
-    pdf = errand(partial(_sheet, site().lab_file, serial, models), seconds=120)
-    return attachment(f"{file_stem(serial)}-history.pdf", pdf)
+    return attachment(*errand(partial(_sheet, site().lab_file, *_asked()), seconds=120))
 
 
 def _asked() -> tuple[str, list[str]]:
@@ -58,10 +55,10 @@ def _history(lab_file: Path, serial: str, models: list[str], code: str) -> dict[
     """What the page shows; only the instruments to choose from, if it is not clear which."""
     from metroreport.certificate import history_sheet, plots
     from metroreport.certificate.voice import Voice
-    from metroreport.workflow.records import history
+    from metroreport.workflow.records import history, instruments
 
     own, voice = load_lab(lab_file), Voice((words := language(code),))
-    offered = history.instruments(own, serial)
+    offered = instruments.models_of(own, serial)
     if not offered or (offered[1:] and not models):
         return {"models": offered}
     found = history.history(own, serial, models)
@@ -89,12 +86,8 @@ def _inline(svg: str) -> Markup:
     return Markup(re.sub(r'(<path [^>]*?)style="([^"]*)"', spelled_out, svg))
 
 
-def _sheet(lab_file: Path, serial: str, models: list[str]) -> bytes:
-    from metroreport.workflow.pango import require_pango
-
-    require_pango()
-    from metroreport.certificate import history_sheet
-    from metroreport.workflow.records.history import history
+def _sheet(lab_file: Path, serial: str, models: list[str]) -> tuple[str, bytes]:
+    from metroreport.workflow.records import history
 
     own = load_lab(lab_file)
-    return history_sheet.render(history(own, serial, models), own, date.today())
+    return history.sheet(own, history.history(own, serial, models))

@@ -1,13 +1,11 @@
 """The way of a job: draft, review, signature."""
 
-import io
 import json
-import re
 import sqlite3
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from flask import Blueprint, Response, abort, redirect, request, send_file, url_for
+from flask import Blueprint, Response, abort, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 
@@ -17,9 +15,10 @@ from metroreport.language.phrases import Run
 from metroreport.web import drafts, review
 from metroreport.web.access import open_to
 from metroreport.web.bench import PDF_PAGE
+from metroreport.web.downloads import attachment
 from metroreport.web.events import events
 from metroreport.web.pages import page, spoken, t
-from metroreport.web.site import account, lab, site
+from metroreport.web.site import account, asks_secret, lab, site
 from metroreport.workflow.certifying.reviewing import ChangedError
 from metroreport.workflow.forms.filling import UNFINISHED
 
@@ -90,7 +89,7 @@ def _draft_page(id: int, status: int = 200, **errors: Markup) -> ResponseReturnV
         may_change=drafts.may_change(row["owner"]) and row["standing"] != "signed",
         reviews=signer,
         barred=barred,
-        asks_secret=signer and _asks_secret(),
+        asks_secret=signer and asks_secret(lab().spec.signer),
         remark=request.form.get("remark", ""),
         errors=errors,
     )
@@ -98,12 +97,6 @@ def _draft_page(id: int, status: int = 200, **errors: Markup) -> ResponseReturnV
 
 def _worded(runs: Iterable[Iterable[Any]]) -> Markup:
     return html(Run(*each) for each in runs)
-
-
-def _asks_secret() -> bool:
-    from metroreport.workflow.keyring import needs_secret
-
-    return needs_secret(lab(), lab().spec.signer)
 
 
 @routes.get("/jobs/<int:id>/progress")
@@ -123,7 +116,7 @@ def picture(id: int, number: int) -> ResponseReturnValue:
 
 @routes.get("/jobs/<int:id>/draft.pdf")
 def pdf(id: int) -> ResponseReturnValue:
-    return _download(_drawn(id, PDF_PAGE), f"job-{id}-draft.pdf", "application/pdf")
+    return attachment(f"job-{id}-draft.pdf", _drawn(id, PDF_PAGE))
 
 
 def _drawn(id: int, number: int) -> bytes:
@@ -140,14 +133,7 @@ def _drawn(id: int, number: int) -> bytes:
 def file(id: int, name: str) -> ResponseReturnValue:
     if (content := drafts.get(id).files.get(name)) is None:
         abort(404)
-    harmless = re.sub(r"[^\w .()+-]", "_", name.rpartition("/")[2])
-    return _download(content, harmless, "application/octet-stream")
-
-
-def _download(content: bytes, name: str, kind: str) -> Response:
-    response = send_file(io.BytesIO(content), kind, as_attachment=True, download_name=name)
-    response.headers["Cache-Control"] = "private, no-cache"
-    return response
+    return attachment(name, content)
 
 
 @routes.post("/jobs/<int:id>/submit")
@@ -182,7 +168,7 @@ def sign(id: int) -> ResponseReturnValue:
     except ChangedError:
         return _draft_page(id, 409, general=t("review.changed"))
     except MetroreportError as error:
-        status = 422 if isinstance(error, InputError) or _asks_secret() else 503
+        status = 422 if isinstance(error, InputError) or asks_secret(lab().spec.signer) else 503
         return _draft_page(id, status, sign=t("review.failed", cause=str(error)))
 
 

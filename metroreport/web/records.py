@@ -1,10 +1,10 @@
 """The archive: searching it, a certificate's page, and what may be done with a certificate."""
 
 import math
-from dataclasses import fields
 from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from flask import Blueprint, Response, abort, redirect, request, url_for
 from flask.typing import ResponseReturnValue
@@ -15,24 +15,23 @@ from metroreport.archive.records import file_stem
 from metroreport.errors import InputError, MetroreportError, ResourceError
 from metroreport.job.files import DCC_FILE, JOB_FILE, RESULTS_FILE
 from metroreport.laboratory.settings import load_lab
-from metroreport.language.phrases import say
 from metroreport.web import drafts
 from metroreport.web.access import open_to
 from metroreport.web.downloads import attachment
 from metroreport.web.errands import errand
 from metroreport.web.events import events, note
 from metroreport.web.pages import page, t
-from metroreport.web.site import account, lab, site
+from metroreport.web.site import account, asks_secret, lab, site
 from metroreport.web.workers import Rank
 from metroreport.workflow import pictures
-from metroreport.workflow.records import browsing, registry
-from metroreport.workflow.records.browsing import Opened, Query
+from metroreport.workflow.forms.amending import amendment
+from metroreport.workflow.records import browsing, registry, searching
+from metroreport.workflow.records.browsing import Opened
 
 routes = Blueprint("records", __name__)
-routes.add_app_template_filter(file_stem)
-routes.add_app_template_global(say)
 
 _PER_PAGE, _LONGEST_REASON = 50, 1000
+_SEARCHED = "text", "number", "serial", "customer", "standard"
 _KINDS = {
     f"data/{DCC_FILE}": "dcc",
     registry.SOURCES + JOB_FILE: "job",
@@ -41,30 +40,37 @@ _KINDS = {
 
 
 def _asked() -> dict[str, str]:
-    given = {each.name: request.args.get(each.name, "").strip() for each in fields(Query)}
+    given = {name: request.args.get(name, "").strip() for name in _SEARCHED}
     return {name: text for name, text in given.items() if text}
+
+
+def _found() -> list[registry.Listing]:
+    """The newest first."""
+    texts: dict[str, Any] = _asked()
+    return searching.search(lab(), searching.Query(**texts))[::-1]
 
 
 @routes.get("/archive")
 def search() -> ResponseReturnValue:
-    found = browsing.find(lab(), Query(**(asked := _asked())))
+    asked, found = _asked(), _found()
     leaf = max(1, min(request.args.get("page", 1, int), math.ceil(len(found) / _PER_PAGE)))
     first = (leaf - 1) * _PER_PAGE
     return page(
         "archive",
+        names=_SEARCHED,
         asked=asked,
         found=found[first : first + _PER_PAGE],
         count=len(found),
         first=first,
         leaf=leaf,
-        unsearched="standard" in asked and registry.unsearchable(lab()),
+        unsearched="standard" in asked and searching.unsearchable(lab()),
     )
 
 
 @routes.get("/archive.csv")
 def table() -> ResponseReturnValue:
     # A path on the server is of no use here. Without the mark, Excel would not read UTF-8.
-    text = browsing.as_csv(browsing.find(lab(), Query(**_asked())), leave_out=["pdf"])
+    text = searching.as_csv(_found(), leave_out=["pdf"])
     return attachment(f"certificates-{date.today()}.csv", text.encode("utf-8-sig"))
 
 
@@ -101,7 +107,7 @@ def _page(
         sheets=sheets,
         events=events(site().database, number=found.listing.number),
         acts=acts,
-        asks="countersign" in acts and _needs_passphrase(),
+        asks="countersign" in acts and asks_secret(lab().spec.countersigner),
         failed=failed,
         error=error,
         problems=problems or [],
@@ -185,7 +191,7 @@ def amend(number: str) -> ResponseReturnValue:
     if objection := _objection(found, "amend", reason):
         return objection
     try:
-        files, form = browsing.amendment(found, reason), drafts.form_of(found.listing.number)
+        files, form = amendment(found, reason), drafts.form_of(found.listing.number)
         return redirect(f"/jobs/{drafts.create(files, form=form)}", 303)
     except TooManyRequests as error:
         return _page(found, 429, "amend", problems=[str(error.description)])
@@ -212,7 +218,7 @@ def countersign(number: str) -> ResponseReturnValue:
         return objection
     if _had_a_hand(found):
         return _page(found, 403, "countersign", problems=[t("record.second_person")])
-    if not secret and _needs_passphrase():
+    if not secret and asks_secret(lab().spec.countersigner):
         return _page(found, 422, "countersign", error=t("record.needs_passphrase"))
     work = partial(_countersigned, site().lab_file, found.listing.pdf, secret, account().name)
     try:
@@ -230,13 +236,6 @@ def _had_a_hand(found: Opened) -> bool:
         done = events(site().database, number=entry.number)
         names += [entry.submitted_by, *(e.account for e in done if e.act in ("created", "changed"))]
     return account().name.casefold() in map(str.casefold, names)
-
-
-def _needs_passphrase() -> bool:
-    from metroreport.workflow.keyring import needs_secret
-
-    reviewer = lab().spec.countersigner
-    return reviewer is not None and needs_secret(lab(), reviewer)
 
 
 def _countersigned(lab_file: Path, pdf: str, secret: str | None, by: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flask import current_app, g
 
-from metroreport.laboratory.settings import Lab, load_lab
+from metroreport.laboratory.settings import Lab, Signer, load_lab
 from metroreport.web.accounts import Account, Accounts
 from metroreport.web.bench import Bench
 from metroreport.web.database import Database
@@ -57,3 +57,10 @@ def account() -> Account:
     found = visitor()
     assert found is not None
     return found
+
+
+def asks_secret(signer: Signer | None) -> bool:
+    """Whether a page must ask for the passphrase or PIN of this key."""
+    from metroreport.workflow.keyring import needs_secret
+
+    return signer is not None and needs_secret(lab(), signer)

@@ -23,12 +23,12 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
+from metroreport import limits
 from metroreport.errors import MetroreportError, ResourceError
 
 Outcome = TypeVar("Outcome")
 Progress = Callable[[int, int], None]
 
-SECONDS, MEMORY_BYTES = 1800, 4_000_000_000
 _LONG_WITH_PROGRESS, _LONG = 1.0, 30.0
 """Seconds. Work that tells its progress can step back at no cost; other work must be killed."""
 _TICK = 0.1
@@ -73,7 +73,9 @@ class _Task:
 
 
 class Workers:
-    def __init__(self, size: int, seconds: float = SECONDS, memory: int = MEMORY_BYTES) -> None:
+    def __init__(
+        self, size: int, seconds: float = limits.WEB_SECONDS, memory: int = limits.WEB_MEMORY_BYTES
+    ) -> None:
         self.size, self.seconds, self.memory = size, seconds, memory
         self._idle, self._waiting, self._running = list[_Worker](), list[_Task](), list[_Task]()
         self._changed, self._turns = threading.Condition(), count()

@@ -56,3 +56,11 @@ def require_replaceable(path: Path) -> None:
         content = path.read_bytes() if path.is_file() else b"?"
         if content and (not content.startswith(b"%PDF") or b"/ByteRange" in content):
             raise refusal("this file is not a draft, and is not overwritten", file=str(path))
+
+
+def write_unsigned(out: Path | None, name: str, pdf: bytes) -> Path:
+    """`out` is the file, or the folder for one of this name; by default the working folder."""
+    path = Path(name) if out is None else out / name if out.is_dir() else out
+    require_replaceable(path)
+    write_file(path, pdf)
+    return path

@@ -10,6 +10,7 @@ from support import JOBS, edit, text_of
 from web_support import Visitor, site_of
 
 import metroreport
+from metroreport import limits
 from metroreport.archive import register
 from metroreport.web import drafts
 from metroreport.web.accounts import Account
@@ -156,7 +157,7 @@ def test_a_faulty_job_names_its_place_and_only_its_owner_discards_it(office):
 
 def test_too_many_waiting_jobs_are_refused(office, monkeypatch):
     monkeypatch.setattr(Bench, "start", lambda *_: None)
-    for _ in range(drafts.MOST_WORKING):
+    for _ in range(limits.COMPUTING_DRAFTS):
         office.call(drafts.create, job())
     with pytest.raises(Exception, match="429"):
         office.call(drafts.create, job())

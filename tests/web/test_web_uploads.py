@@ -10,6 +10,7 @@ import pytest
 from support import JOBS, run
 from web_support import Visitor, site_of
 
+from metroreport import limits
 from metroreport.web import api, drafts
 
 FILES = {each.name: each.read_bytes() for each in (JOBS / "thermometer").iterdir()}
@@ -70,7 +71,7 @@ def test_a_program_is_told_each_problem_and_its_place(program):
 
 def test_jobs_that_are_still_working(bench, program, monkeypatch):
     monkeypatch.setattr(api, "PATIENCE", 0)
-    monkeypatch.setattr(drafts, "MOST_WORKING", 1)
+    monkeypatch.setattr(limits, "COMPUTING_DRAFTS", 1)
     workbench, held = bench.app.extensions["metroreport"].bench, []
     with monkeypatch.context() as waiting:
         waiting.setattr(workbench, "start", held.append)

@@ -32,7 +32,7 @@ def restamp(
     for number in dict.fromkeys(each.number for each in chosen):
         outcome: Issued | ResourceError
         with registry.writing(lab, book) as book:
-            states = (book.standing(number) or registry.look_up(book, number)).states
+            states = registry.look_up(book, number).states
             pdf = registry.intact_files(book, states[-1])[states[-1].pdf]
             found = validate(pdf, roots)
             problems = (found.change, *(each.problem for each in found.signatures))

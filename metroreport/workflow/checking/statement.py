@@ -144,8 +144,6 @@ def _statement(results: Mapping[str, Any], known: _Note) -> Statement:
     foremost = {*headline, *decided} or quantities
     others = [name for name in quantities if name in foremost]
     names = list(dict.fromkeys([*failing, *others]))[:_MOST_RESULTS]
-    # Results of release 0.1.0 have decisions, but no verdicts.
-    verdicts = results.get("verdicts", {"all": decided[worst_first[0]]} if decided else {})
     return Statement(
         instrument=known.instrument,
         serial=known.serial,
@@ -156,7 +154,7 @@ def _statement(results: Mapping[str, Any], known: _Note) -> Statement:
             for name in names
         ),
         result_count=len(quantities),
-        verdicts={state: str(verdict) for state, verdict in verdicts.items()},
+        verdicts={state: str(verdict) for state, verdict in verdicts_of(results).items()},
         failed_inspections=tuple(
             str(each["name"])
             for section in results.get("sections", {}).values()
@@ -168,6 +166,14 @@ def _statement(results: Mapping[str, Any], known: _Note) -> Statement:
         replaced_blocks=known.replaced_blocks,
         own_style=known.own_style,
     )
+
+
+def verdicts_of(results: Mapping[str, Any]) -> Mapping[str, str]:
+    """From a results.json. That of release 0.1.0 has decisions, but no verdicts."""
+    decided = [each["verdict"] for each in results["decisions"].values()]
+    worst = {"all": max(decided, key=VERDICTS.index)} if decided else {}
+    found: Mapping[str, str] = results.get("verdicts", worst)
+    return found
 
 
 def _point(quantity: Mapping[str, Any]) -> str | None:

@@ -218,19 +218,18 @@ def _roles(section: LoadedSection) -> list[Role]:
         stop()
 
     columns = columns_of([*spec.uncertainties, *spec.tolerances, *spec.method.cmc.values()])
-    rng = np.random.default_rng(0)
     task = Task(
-        spec.method,
-        spec.data,
-        section.defaults,
-        read,
-        rng,
-        stop,
-        {},
-        Register(()),
-        stop,
-        columns,
-        stop,
+        settings=spec.method,
+        data=spec.data,
+        defaults=section.defaults,
+        read=read,
+        rng=np.random.default_rng(0),
+        progress=stop,
+        earlier={},
+        standards=Register(()),
+        known=stop,
+        columns=columns,
+        state=stop,
     )
     with suppress(_AskedError, InputError):
         methods.method(spec.method.kind).evaluate(task)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from metroreport.archive import register
 from metroreport.laboratory.settings import Lab
 from metroreport.readings.cells import folded
-from metroreport.workflow.records.history import Archived
+from metroreport.workflow.records.instruments import in_force_for
 
 _KEPT = {"instrument": ("name", "manufacturer", "model"), "customer": ("name", "address")}
 
@@ -23,18 +23,13 @@ def recall(lab: Lab, serial: str, model: str, procedure: str) -> Recalled:
     """From the last certificate in force; parameters only if it followed the same procedure."""
     if not serial or not lab.archive.is_dir():
         return Recalled()
-    book = register.read(lab.archive)
-    numbers = [
-        e.number for e in book.mentioning(serial) if e.event == "issued" and e.serial == serial
-    ]
-    standings = filter(None, map(book.standing, numbers))
-    found = [Archived(book, each) for each in standings if each.status == "valid"]
+    found = in_force_for(register.read(lab.archive), serial)
     found = [each for each in found if not model or folded(each.model) == folded(model)]
     if len(models := {folded(each.model): each.model for each in found if each.model}) > 1:
         return Recalled(models=tuple(models.values()))
     if not found:
         return Recalled()
-    last = max(found, key=lambda each: (each.day, each.standing.issued.position))
+    last = found[-1]
     kept = dict[str, tuple[str, ...]](_KEPT)
     if last.job.get("procedure") == procedure:
         kept["parameters"] = tuple(last.job.get("parameters", ()))

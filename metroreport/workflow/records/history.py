@@ -2,177 +2,39 @@
 
 import json
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 from metroreport.archive import register
 from metroreport.archive.records import file_stem
 from metroreport.archive.register import Register
-from metroreport.archive.standing import Standing
-from metroreport.errors import InputError, Problem, refusal, suggestion
-from metroreport.job.files import JOB_FILE, LABORATORY_FOLDER, RESULTS_FILE, embedded_name
+from metroreport.errors import Problem
 from metroreport.job.loaded import LoadedJob, own_sources
 from metroreport.laboratory.settings import Lab
-from metroreport.language.text import decode
 from metroreport.results import Report
-from metroreport.results.findings import VERDICTS
-from metroreport.results.history import YEAR, Drift, History, Observation, Series, Visit
-from metroreport.results.points import Point
+from metroreport.results.history import YEAR, Drift, History, Observation, Series
 from metroreport.results.previous import Previous
 from metroreport.stats.trend import Datum, trend
-from metroreport.workflow.output import require_replaceable, write_file
-from metroreport.workflow.records.counterparts import (
-    Measurand,
-    counterparts,
-    measurands,
-    stored_point,
+from metroreport.workflow.pango import require_pango
+from metroreport.workflow.records.counterparts import counterparts, measurands
+from metroreport.workflow.records.instruments import (
+    Archived,
+    compact,
+    in_force_for,
+    of_one_instrument,
+    of_the_same_kind,
+    points_of,
 )
-from metroreport.workflow.records.registry import intact_files, now, payload
+from metroreport.workflow.records.registry import now
 
 _HORIZON = 100
 """In years; a limit that lies further off counts as never reached."""
 _BAND_POINTS = 13
 
 
-@dataclass
-class Archived:
-    """A certificate whose record is opened only when it is needed."""
-
-    book: Register
-    standing: Standing
-
-    @property
-    def number(self) -> str:
-        return self.standing.issued.number
-
-    @property
-    def day(self) -> date:
-        return date.fromisoformat(self.standing.issued.calibrated)
-
-    @cached_property
-    def files(self) -> dict[str, bytes]:
-        return payload(intact_files(self.book, self.standing.issued))
-
-    @cached_property
-    def job(self) -> dict[str, Any]:
-        return _tables(self.files[JOB_FILE])
-
-    @cached_property
-    def results(self) -> dict[str, Any]:
-        return dict(json.loads(self.files[RESULTS_FILE]))
-
-    @property
-    def model(self) -> str:
-        """Records of format 1 do not note it."""
-        entry = self.standing.issued
-        return entry.model if entry.format > 1 else str(self.job["instrument"].get("model", ""))
-
-    @property
-    def visit(self) -> Visit:
-        decided = [each["verdict"] for each in self.results["decisions"].values()]
-        worst = {"all": max(decided, key=VERDICTS.index)} if decided else {}
-        simulated = bool(self.job.get("certificate", {}).get("simulated"))
-        return Visit(self.number, self.day, self.results.get("verdicts", worst), simulated)
-
-    def measurands(self) -> list[Measurand]:
-        borrowed = (
-            _tables(content)
-            for name, content in self.files.items()
-            if name.startswith(LABORATORY_FOLDER) and name.endswith(".toml")
-        )
-        likes = {
-            name: section["like"]
-            for tables in (*borrowed, self.job)
-            for name, section in tables.get("sections", {}).items()
-            if section and "like" in section
-        }
-        return measurands(self.number, self.day, self.results, self._points(), likes)
-
-    def _points(self) -> dict[str, Point]:
-        """Release 0.1.0 stored none. Its job is run again for them, and for nothing else."""
-        quantities = self.results["quantities"]
-        stored = {name: stored_point(e["at"]) for name, e in quantities.items() if e.get("at")}
-        if stored or not any("[" in name for name in quantities):
-            return stored
-        from metroreport.engine import report
-        from metroreport.workflow.checking.recomputing import embedded_job
-
-        files = {embedded_name(name): content for name, content in self.files.items()}
-        try:
-            return _points_of(report(embedded_job(files), exhibits=False))
-        except InputError:
-            return {}
-
-
-def _tables(content: bytes) -> dict[str, Any]:
-    return tomllib.loads(decode(content)[0])
-
-
-def _points_of(report: Report) -> dict[str, Point]:
-    return {name: each.presentation.at for name, each in report.quantities.items()}
-
-
-def _in_force(book: Register, serial: str) -> list[Archived]:
-    """By date of calibration, then in the order of issue."""
-    issued = (e for e in book.mentioning(serial) if e.event == "issued" and e.serial == serial)
-    standings = filter(None, (book.standing(each.number) for each in issued))
-    found = [Archived(book, each) for each in standings if each.status == "valid"]
-    return sorted(found, key=lambda each: (each.day, each.standing.issued.position))
-
-
-def _kinds(marks: Sequence[tuple[str, str]]) -> list[str]:
-    """What tells instruments with one serial apart, from each certificate's model and name.
-
-    Without a model it is the name, or the one model that other certificates give to that name.
-    """
-
-    def kind(model: str, name: str) -> str:
-        models = {_plain(m): m for m, other in marks if m and _plain(other) == _plain(name)}
-        return model or (models.popitem()[1] if len(models) == 1 else name)
-
-    return [kind(*each) for each in marks]
-
-
-def _marks(certificates: Sequence[Archived]) -> list[tuple[str, str]]:
-    return [(each.model, each.standing.issued.instrument) for each in certificates]
-
-
-def _plain(text: str) -> str:
-    return "".join(text.casefold().split())
-
-
-def instruments(lab: Lab, serial: str) -> list[str]:
-    """The `models` that `history` can follow for this serial."""
-    kinds = _kinds(_marks(_in_force(register.read(lab.archive), serial)))
-    return list({_plain(each): each for each in kinds}.values())
-
-
-def _of_one_instrument(book: Register, serial: str, models: Sequence[str]) -> list[Archived]:
-    if not (found := _in_force(book, serial)):
-        known = list(dict.fromkeys(each.serial for each in book.entries if each.serial))
-        if serial in known:
-            raise refusal(f'all certificates for "{serial}" have been withdrawn or replaced')
-        hint = suggestion(serial, known[-1000:]) if known else ""
-        raise refusal(f'the archive has no certificate for the serial "{serial}". {hint}'.strip())
-    kinds = _kinds(_marks(found))
-    offered = {_plain(each): f'"{each}"' for each in kinds}
-    choice = f"choose with --model from {', '.join(offered.values())}"
-    if unknown := [each for each in models if _plain(each) not in offered]:
-        raise refusal(f'no "{unknown[0]}" has the serial "{serial}"; {choice}')
-    if not models and len(offered) > 1:
-        raise refusal(f'several instruments have the serial "{serial}"; {choice}')
-    wanted = set(map(_plain, models)) or offered
-    return [each for each, kind in zip(found, kinds, strict=True) if _plain(kind) in wanted]
-
-
 def history(lab: Lab, serial: str, models: Sequence[str] = ()) -> History:
     """Several `models` are spellings of one."""
-    certificates = _of_one_instrument(register.read(lab.archive), serial, models)
+    certificates = of_one_instrument(register.read(lab.archive), serial, models)
     read = [each.measurands() for each in certificates]
     matches = [counterparts(read[-1], each) for each in read]
     own = {n: e for each in read[-1] for part in each.sections.values() for n, e in part.items()}
@@ -231,16 +93,12 @@ def _drift(course: Sequence[Observation], calibrations: int) -> Drift | None:
     return Drift(fit.slope, fit.slope_uncertainty, fit.birge_ratio, day, lines, band)
 
 
-def write_sheet(lab: Lab, found: History, out: Path) -> Path:
-    from metroreport.workflow.pango import require_pango
-
-    out = out / f"{file_stem(found.serial)}-history.pdf" if out.is_dir() else out
-    require_replaceable(out)
+def sheet(lab: Lab, found: History) -> tuple[str, bytes]:
+    """The PDF with the plots, and a name for it."""
     require_pango()
     from metroreport.certificate import history_sheet
 
-    write_file(out, history_sheet.render(found, lab, now().date()))
-    return out
+    return f"{file_stem(found.serial)}-history.pdf", history_sheet.render(found, lab, now().date())
 
 
 def previous(job: LoadedJob, report: Report, lab: Lab) -> Previous | None:
@@ -252,7 +110,7 @@ def previous(job: LoadedJob, report: Report, lab: Lab) -> Previous | None:
     if (last := _named(book, job, named, day) if named else _last(book, job, day)) is None:
         return None
     likes = {name: each.like for name, each in report.parts.items()}
-    own = measurands("", day, json.loads(report.to_json()), _points_of(report), likes)
+    own = measurands("", day, json.loads(report.to_json()), points_of(report), likes)
     found = counterparts(own, last.measurands())
     left = {name: found[name][-1] for name in report.quantities if name in found}
     left = {name: each for name, each in left.items() if not each.outdated}
@@ -277,14 +135,14 @@ def previous(job: LoadedJob, report: Report, lab: Lab) -> Previous | None:
 
 def _last(book: Register, job: LoadedJob, day: date) -> Archived | None:
     instrument, amended = job.spec.instrument, job.spec.certificate.replaces
-    found = _in_force(book, instrument.serial) if instrument.serial else []
-    *kinds, own = map(_plain, _kinds([*_marks(found), (instrument.model or "", instrument.name)]))
+    found = in_force_for(book, instrument.serial) if instrument.serial else []
+    found = of_the_same_kind(found, instrument.model or "", instrument.name)
     # An amendment stands where its original stood.
     original = book.standing(amended) if amended else None
     place = day, original.issued.position if original else len(book.names) + 1
-    for each, kind in zip(reversed(found), reversed(kinds), strict=True):
+    for each in reversed(found):
         before = (each.day, each.standing.issued.position) < place and each.number != amended
-        if kind == own and before and not own_sources(job).items() <= each.files.items():
+        if before and not own_sources(job).items() <= each.files.items():
             return each
     return None
 
@@ -302,7 +160,7 @@ def _named(book: Register, job: LoadedJob, number: str, day: date) -> Archived:
     elif number == job.spec.certificate.replaces:
         cause = f"{number} is the certificate that this one amends"
     elif standing.issued.serial != instrument.serial or (
-        found.model and instrument.model and _plain(found.model) != _plain(instrument.model)
+        found.model and instrument.model and compact(found.model) != compact(instrument.model)
     ):
         theirs = f"{found.model or standing.issued.instrument}, serial {standing.issued.serial}"
         cause = f"{number} is for another instrument ({theirs})"

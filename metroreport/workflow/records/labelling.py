@@ -1,15 +1,13 @@
 """A sticker for a certificate in force."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from metroreport.archive import register
 from metroreport.archive.records import file_stem, sha256
 from metroreport.errors import refusal
 from metroreport.laboratory.settings import Lab
-from metroreport.workflow.output import require_replaceable, write_file
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.records.history import Archived
+from metroreport.workflow.records.instruments import Archived
 from metroreport.workflow.records.registry import intact_files, look_up
 
 
@@ -24,7 +22,7 @@ class Label:
 
 def label(lab: Lab, number: str) -> Label:
     book = register.read(lab.archive)
-    standing = book.standing(number) or look_up(book, number)
+    standing = look_up(book, number)
     entry, newest = standing.issued, standing.last_signed
     if standing.status != "valid":
         successor = f" by {standing.replacement.number}" if standing.replacement else ""
@@ -38,10 +36,3 @@ def label(lab: Lab, number: str) -> Label:
     sticker = Sticker(certificate.visit, entry.serial, entry.due, checksum, codes.split("+")[0])
     provisional = bool(lab.spec.countersigner) and newest is entry
     return Label(f"{file_stem(entry.number)}-label.pdf", render(sticker, lab), provisional)
-
-
-def write_label(made: Label, out: Path | None) -> Path:
-    path = Path(made.name) if out is None else out / made.name if out.is_dir() else out
-    require_replaceable(path)
-    write_file(path, made.pdf)
-    return path

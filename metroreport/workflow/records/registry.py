@@ -1,10 +1,9 @@
-"""Looking into the archive, and withdrawing a certificate."""
+"""The laboratory's archive: looking a certificate up, reading its files, and withdrawing it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from datetime import date, datetime
-from itertools import takewhile
+from datetime import datetime
 from pathlib import Path
 
 from metroreport.archive import register
@@ -15,7 +14,6 @@ from metroreport.archive.standing import Standing, standings
 from metroreport.errors import ResourceError, refusal, suggestion
 from metroreport.job.files import embedded_name
 from metroreport.laboratory.settings import Lab
-from metroreport.workflow.output import write_new_files
 
 SOURCES = "data/job/"
 
@@ -70,70 +68,24 @@ def listing(book: Register, standing: Standing) -> Listing:
     )
 
 
-def search(
-    lab: Lab,
-    serial: str = "",
-    customer: str = "",
-    since: date | None = None,
-    until: date | None = None,
-    standard: str | None = None,
-    due_before: date | None = None,
-) -> Iterator[Listing]:
-    """Texts match in part and in any case, a standard's id in full; the dates are of issue."""
-    book = register.read(lab.archive)
-    entries = book.entries
-    known = standings(entries)
-    due = [known[each.number] for each in _due(entries, due_before)] if due_before else None
-    for standing in known.values() if due is None else due:
-        entry = standing.issued
-        matches = (
-            serial.casefold() in entry.serial.casefold()
-            and customer.casefold() in entry.customer.casefold()
-            and (standard is None or uses(entry, standard))
-        )
-        if matches and str(since or "") <= entry.time[:10] <= str(until or "9999"):
-            yield listing(book, standing)
-
-
-def uses(entry: Entry, standard: str) -> bool:
-    return any(each["id"].casefold() == standard.casefold() for each in entry.standards)
-
-
-def unsearchable(lab: Lab) -> int:
-    """How many certificates have a record of format 1, which holds no standards or due date."""
-    book = register.read(lab.archive)
-    # The formats of records only ever go up.
-    entries = (book.at(index)[0] for index in range(len(book.names)))
-    return sum(each.event == "issued" for each in takewhile(lambda one: one.format == 1, entries))
-
-
 def in_force(entries: Iterable[Entry]) -> list[Entry]:
     """The records of issue of those that were neither replaced nor withdrawn."""
     return [each.issued for each in standings(entries).values() if each.status == "valid"]
 
 
-def _due(entries: Iterable[Entry], before: date) -> list[Entry]:
-    """Each instrument's newest certificate in force, if that is due; the earliest first."""
-    by_date = sorted(in_force(entries), key=lambda each: each.calibrated)
-    newest = {_instrument(each): each for each in by_date}
-    due = (each for each in newest.values() if "" < each.due < str(before))
-    return sorted(due, key=lambda each: each.due)
-
-
-def _instrument(entry: Entry) -> tuple[str, ...]:
-    """A serial number alone is shared by many, and one must not hide that another is due."""
-    kind = (entry.model,) if entry.model else (entry.instrument, entry.customer)
-    return tuple(each.casefold() for each in (entry.serial, entry.manufacturer, *kind))
+def find(book: Register, number: str) -> Standing | None:
+    """By its number, or by the name that its files have."""
+    ending = f"_{file_stem(number)}"
+    alike = (book.at(place)[0] for place, name in enumerate(book.names) if name.endswith(ending))
+    entry = next((each for each in alike if number in (each.number, file_stem(each.number))), None)
+    return book.standing(entry.number) if entry else None
 
 
 def look_up(book: Register, number: str) -> Standing:
-    known = standings(book.entries)
-    for text, standing in known.items():
-        if number in (text, file_stem(text)):
-            return standing
-    raise refusal(
-        f'the archive has no certificate "{number}". {suggestion(number, list(known)[-1000:])}'
-    )
+    if standing := find(book, number):
+        return standing
+    recent = list(standings(book.entries))[-1000:]
+    raise refusal(f'the archive has no certificate "{number}". {suggestion(number, recent)}')
 
 
 def intact_files(book: Register, entry: Entry) -> dict[str, bytes]:
@@ -147,17 +99,6 @@ def archived_files(book: Register, entry: Entry) -> dict[str, bytes]:
     """What the certificate embeds, under the same names, without opening the PDF."""
     files = payload(intact_files(book, entry))
     return {embedded_name(name): content for name, content in files.items()}
-
-
-def extract(lab: Lab, number: str, folder: Path) -> tuple[Standing, list[str]]:
-    """Copy out the newest PDF, and the job with its data and results."""
-    book = register.read(lab.archive)
-    standing = look_up(book, number)
-    files: dict[str, bytes] = {}
-    for entry in standing.states:
-        files |= payload(intact_files(book, entry))
-    write_new_files(folder, files)
-    return standing, list(files)
 
 
 def payload(files: Mapping[str, bytes]) -> dict[str, bytes]:
