@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from metroreport.formula import Points, Scope, Values
+from metroreport.formula.scope import Known
 from metroreport.job.formula_fields import WithFormulas
-from metroreport.methods.contract import Known
 from metroreport.readings import Role
 from metroreport.results import Quantity
 from metroreport.results.findings import series_of
@@ -95,7 +95,7 @@ def resolver(
         return _scope(Points(1, np.zeros(len(table), dtype=int), found, lambda _: ""), single)
 
     def _scope(points: Points, known: Mapping[str, Sequence[str]]) -> Scope:
-        return Scope(points, outside, {}).knowing(results_known(estimates, quantities, known))
+        return Scope(points, outside).knowing(results_known(estimates, quantities, known))
 
     def place(given: WithFormulas, name: str) -> tuple[Scope, int | None]:
         if columns := columns_of([given]):

@@ -23,6 +23,7 @@ from metroreport.job.schema import MethodSettings
 from metroreport.job.uncertain import TypeBTerm
 from metroreport.methods.contract import Evaluation, Findings, Known, Progress, Task
 from metroreport.methods.testing import concerning
+from metroreport.readings import Readings, Role
 from metroreport.results import Quantity, Report, ResultWarning
 from metroreport.results.exhibits import Exhibits
 from metroreport.results.findings import series_of
@@ -59,19 +60,21 @@ class _Finishing:
     def synonyms(self) -> Synonyms:
         return methods.method(self.settings.kind).synonyms
 
+    def aside(self, roles: Sequence[Role]) -> Readings:
+        return self.read("data", roles, aside=True)
+
     def resolver(
         self, scope: Scope | None, estimates: Mapping[str, Estimate], stated: Mapping[str, Quantity]
     ) -> Resolver:
-        aside = partial(self.read, "data", aside=True)
-        return resolver(scope, Names(estimates, self.synonyms), stated, self.known, aside)
+        return resolver(scope, Names(estimates, self.synonyms), stated, self.known, self.aside)
 
     def stated(
         self, own: Mapping[str, Estimate], scope: Scope | None, rng: np.random.Generator
     ) -> tuple[Stated, list[ResultWarning]]:
         names = Names(own, self.synonyms)
-        aside, resolve = partial(self.read, "data", aside=True), self.resolver(scope, own, {})
+        resolve = self.resolver(scope, own, {})
         estimates, warnings = with_terms(
-            self.terms, names, self.defaults, aside, resolve, self.take, rng
+            self.terms, names, self.defaults, self.aside, resolve, self.take, rng
         )
         return state(estimates, names, self.settings, self.defaults, resolve), warnings
 
@@ -106,7 +109,7 @@ def evaluated(
     method = methods.method(settings.kind)
     # A stream for each name, so that adding a section changes no other.
     stream = [zlib.crc32(section.name.encode())] if section.name else []
-    rng = np.random.default_rng([settings.seed, *stream] if stream else settings.seed)
+    rng = np.random.default_rng([settings.seed, *stream])
     finishing = _Finishing(
         settings, spec.uncertainties, defaults, read, known, partial(taken, standards, earlier)
     )

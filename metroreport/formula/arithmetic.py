@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metroreport.formula.dimensions import COLD, Kind, kind_of, require_alike
-from metroreport.formula.functions import FUNCTIONS, OPERATORS
+from metroreport.formula.functions import OPERATIONS
 from metroreport.formula.pressures import Pressures, marked
 from metroreport.formula.syntax import Apply, FormulaError, Name, Node, Number
 from metroreport.formula.values import Values
@@ -24,7 +24,6 @@ from metroreport.units.catalogue import listed
 
 ROUNDING = 1e-14
 """Of a value's magnitude: what a conversion of units may have changed."""
-_OPERATIONS = FUNCTIONS | OPERATORS
 _ELECTRICAL = ("V", "A", "Ω", "W")
 
 
@@ -120,7 +119,7 @@ def joined(like: Values, numbers: Array, magnitude: Array, operands: Sequence[Va
 
 
 def _computed(operation: str, operands: Sequence[Values], own: Unit) -> Values:
-    function, numbers = _OPERATIONS[operation], [each.numbers for each in operands]
+    function, numbers = OPERATIONS[operation], [each.numbers for each in operands]
     carried = [
         np.nan_to_num(np.abs(slope(*numbers)) * each.magnitude, posinf=0)
         for slope, each in zip(function.derivatives, operands, strict=True)

@@ -7,10 +7,10 @@ from fractions import Fraction
 from metroreport.formula.evaluation import evaluate
 from metroreport.formula.syntax import Apply, Name, Node, names
 from metroreport.units import PLAIN, SUPERSCRIPTS, Unit
+from metroreport.units.products import BASELINE
 
 UNIT_OF_A_TERM = "A coefficient's unit follows min, max and hypot, but no sum of unlike powers."
 _ALIKE = ("+", "-", "negative", "abs", "min", "max", "hypot", "kelvin")
-_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
 def coefficient_unit(term: Node, fitted: Unit, argument: Unit) -> Unit:
@@ -63,7 +63,7 @@ def _powers_of_x(term: Node) -> set[Fraction]:
 def _base(text: str) -> tuple[str, int]:
     """mm² is mm to the power 2, and 1/min is min to the power −1; mV/V stays whole."""
     if found := re.fullmatch(r"(1/)?([^/·* ^()]+?)(⁻?[¹²³⁴⁵⁶⁷⁸⁹])?", text):
-        return found[2], int((found[3] or "1").translate(_DIGITS)) * (-1 if found[1] else 1)
+        return found[2], int((found[3] or "1").translate(BASELINE)) * (-1 if found[1] else 1)
     return text, 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from metroreport.formula.functions import FUNCTIONS, OPERATORS, RANGES
+from metroreport.formula.functions import OPERATIONS, RANGES
 from metroreport.formula.syntax import (
     Amount,
     Apply,
@@ -21,7 +21,6 @@ from metroreport.formula.syntax import (
 )
 
 CONSTANTS = {"pi": np.pi, "π": np.pi}
-_OPERATIONS = FUNCTIONS | OPERATORS
 
 Derivatives = Mapping[str, Any]
 
@@ -61,7 +60,7 @@ def magnitude(node: Node, values: Mapping[str, Any], sizes: Mapping[str, float])
         if not isinstance(node, Apply):
             value = evaluate(node, values)
             return value, max(abs(value), sizes.get(node.name, 0) if isinstance(node, Name) else 0)
-        operation = _OPERATIONS[node.operation]
+        operation = OPERATIONS[node.operation]
         arguments, inner = zip(*map(walk, node.arguments), strict=True)
         value = operation.value(*arguments)
         carried = [
@@ -86,7 +85,7 @@ def _forward(
     if isinstance(node, Name):
         value = values[node.name] if node.name in values else CONSTANTS[node.name]
         return np.asarray(value, dtype=float), seeds.get(node.name, {})
-    operation = _OPERATIONS[node.operation]
+    operation = OPERATIONS[node.operation]
     arguments, inner = zip(*(_forward(each, values, seeds) for each in node.arguments), strict=True)
     derivatives: dict[str, Any] = {}
     for partial, of_argument in zip(operation.derivatives, inner, strict=True):

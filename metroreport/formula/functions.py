@@ -128,3 +128,4 @@ OPERATORS = {
         lambda x, near: 0.0,
     ),
 }
+OPERATIONS = FUNCTIONS | OPERATORS

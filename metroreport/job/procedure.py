@@ -9,14 +9,12 @@ from pydantic import AfterValidator, Field, model_validator
 
 from metroreport import limits
 from metroreport.errors import InputError, Problem, suggestion
+from metroreport.formula.dimensions import WARM
 from metroreport.formula.syntax import NAME
 from metroreport.job.document import Document
 from metroreport.job.fields import Lines, Section, Text, UnitName, Value
 from metroreport.job.formats import FormatNumber
 from metroreport.units import TEMPERATURE, Measure, Unit, UnitError
-
-_COLDEST = 100.0
-"""In K. Less than this, given for a parameter in °C, was meant as a difference."""
 
 
 def _name(text: str) -> str:
@@ -135,7 +133,7 @@ def _in_its_unit(value: Measure, parameter: Parameter, is_value: bool) -> Measur
     given = value.unit or unit
     if not unit.dimension == given.dimension == TEMPERATURE:
         return Measure(value.to(unit), unit)
-    if unit.offset and not given.offset and value.number * given.factor < _COLDEST:
+    if unit.offset and not given.offset and value.number * given.factor < WARM:
         raise UnitError(f"this parameter is a temperature, and no difference; write it in {unit}")
     if unit.offset and given.offset and not is_value:
         # As a limit 0.5 °C is 0.9 °F, and as a temperature 32.9 °F; each formula knows which.
@@ -148,7 +146,7 @@ def _is_absolute(parameter: Parameter, unit: Unit, is_value: bool) -> bool:
     """Whether a parameter in K is a temperature, where °C or °F is given for it."""
     default = parameter.default
     if default and not (default.unit and default.unit.offset):
-        return default.to(unit) * unit.factor >= _COLDEST
+        return default.to(unit) * unit.factor >= WARM
     if is_value:
         raise UnitError(f"this could be a temperature or a difference; write it in {unit}")
     return False

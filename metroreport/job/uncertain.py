@@ -27,6 +27,7 @@ from metroreport.job.formula_fields import (
     WithFormulas,
     or_formula,
 )
+from metroreport.results.findings import Rule
 from metroreport.units import Measure
 
 _WAYS = ("standard", "expanded", "half_width", "resolution", "readings", "column", "origin")
@@ -227,7 +228,7 @@ class Tolerance(WithFormulas):
     """The upper limit, inclusive: "0.1 K", or "1 mm + 1.5 ppm"."""
     limit: Limit | None = None
     """Short for lower = −limit and upper = limit. Each of the three may be a formula."""
-    rule: Literal["simple", "guarded", "four-way"]
+    rule: Rule
     """The decision rule agreed with the customer (ILAC G8)."""
     guard: Annotated[
         float | Literal["rss", "dobbert"], PlainValidator(_guard), form("number", "string")

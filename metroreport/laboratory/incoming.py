@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -52,7 +52,7 @@ class Incoming:
     serials: tuple[str, ...]
     """Every mark by which it identifies the instrument."""
     members: Sequence[Member] = ()
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
 
 
 def with_interval(member: Member, lower: float, upper: float, u: float | None) -> Member:

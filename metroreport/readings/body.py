@@ -10,7 +10,7 @@ from metroreport import limits
 from metroreport.errors import Problem
 from metroreport.readings.cells import cell_at, is_comment, is_numbered, is_rule
 from metroreport.readings.complaints import Complaints
-from metroreport.readings.delimited import SPACES, WIDE_SPACES
+from metroreport.readings.delimited import SPACED
 from metroreport.readings.labels import label
 from metroreport.readings.numbers import looks_numeric
 from metroreport.readings.selection import Selection
@@ -75,7 +75,7 @@ class Body:
         while batch := list(islice(rows, _BATCH)):
             self._keep(batch if self._is_regular(batch) else list(self._readings(batch)))
             if len(self.rows) + len(self.unchosen) > limits.ROWS:
-                raise self.layout.refusal(f"the file has more than the limit of {limits.ROWS} rows")
+                raise self.layout.too_long()
         self._check_short_rows()
         self._check_spill()
         self._check_numbering()
@@ -103,7 +103,7 @@ class Body:
         return chain(seen, rows)
 
     def _has_reading(self, cells: Sequence[str]) -> bool:
-        return any(at < len(cells) and looks_numeric(cells[at]) for at in self.numeric.values())
+        return any(looks_numeric(cell_at(cells, at)) for at in self.numeric.values())
 
     def _is_regular(self, batch: Sequence[Row]) -> bool:
         """Whether all these rows are plainly readings, which saves a look at each."""
@@ -232,11 +232,11 @@ class Body:
 
     def _is_spare(self, cells: Sequence[str], above: Sequence[str]) -> bool:
         """A form's unused row may have its number; a number elsewhere may be a strayed reading."""
-        if any(at < len(cells) and cells[at].strip() for at in self.needed):
+        if any(cell_at(cells, at).strip() for at in self.needed):
             return False
         cut_short = self.sheet.name is None and len(cells) < self.end
         return not any(
-            cut_short or at >= len(above) or not looks_numeric(above[at])
+            cut_short or not looks_numeric(cell_at(above, at))
             for at, cell in enumerate(cells[: self.end + 1] if self.sheet.name else cells)
             if looks_numeric(cell)
         )
@@ -249,16 +249,16 @@ class Body:
             return True
         if self.sheet.header.row is None:
             return False
-        texts = {name: cells[at] if at < len(cells) else "" for name, at in self.numeric.items()}
+        texts = {name: cell_at(cells, at) for name, at in self.numeric.items()}
         if (found := units_below(texts, self.roles, self.layout, number)) is None:
             return False
-        if self.sheet.delimiter in (SPACES, WIDE_SPACES) and len(cells) != self.sheet.header.width:
+        if self.sheet.delimiter in SPACED and len(cells) != self.sheet.header.width:
             self.complaints.add(
                 number, None, "it cannot be told to which columns these units belong"
             )
         for name, below in found.items():
             above = self.units.get(name) or self.sheet.header.units.get(name)
-            if isinstance(above, Unit) and not _same_size(above, below):
+            if above and not _same_size(above, below):
                 self.complaints.add(number, name, f"the unit here is {below}, but {above} above")
         self.units |= found
         return True
@@ -269,10 +269,10 @@ class Body:
         width, delimiter, key = self.sheet.header.width, self.sheet.delimiter, self.layout.key
         if self.sheet.name is not None:
             return True
-        if len(cells) < width and delimiter not in (SPACES, WIDE_SPACES):
+        if len(cells) < width and delimiter not in SPACED:
             self._short.append((number, len(cells)))
         extra = [cell for cell in cells[width:] if cell.strip()]
-        if delimiter in (SPACES, WIDE_SPACES):
+        if delimiter in SPACED:
             fine = len(cells) > width and cells[width].startswith("#")
         elif delimiter == ",":
             fine = not extra

@@ -7,7 +7,6 @@ from itertools import takewhile
 
 import numpy as np
 
-from metroreport.errors import InputError, Problem
 from metroreport.language.phrases import say
 from metroreport.language.text import quoted
 from metroreport.readings import titles
@@ -100,8 +99,8 @@ def locate(row: Row, below: Sequence[Row], roles: Sequence[Role], layout: Layout
                 f"{indices[1] + 1}; rename one, or give its number in {layout.key}.columns"
             )
             if merged:
-                raise _repeats_refusal(f"{message}. If they are repeats, {_REPEATS}", row, layout)
-            raise layout.refusal(message, f"row {number}")
+                message += f". If they are repeats, {_REPEATS}"
+            raise layout.refusal(message, f"row {number}", REPEATS_DROPPED if merged else None)
         if indices:
             positions[role.name] = indices[0]
     _leave_claimed_columns(positions, roles, layout)
@@ -115,11 +114,6 @@ def _is_used(position: int, role: Role, below: Sequence[Row]) -> bool:
     """A title may be merged over empty columns just for its width."""
     column = (cell_at(cells, position).strip() for _, cells in below)
     return any(column if role.kind == "text" else map(looks_numeric, column))
-
-
-def _repeats_refusal(message: str, row: Row, layout: Layout) -> InputError:
-    place = f"row {row[0]}"
-    return InputError(Problem(message, file=layout.file, place=place, correction=REPEATS_DROPPED))
 
 
 def _leave_claimed_columns(
@@ -201,12 +195,12 @@ def _refuse_untitled_repeats(
     for index in takewhile(lambda each: not cell_at(cells, each).strip(), beside):
         pairs = _pairs(below, position, index)
         if pairs and index not in taken.values() and _are_alike(pairs):
-            raise _repeats_refusal(
+            raise layout.refusal(
                 f"column {index + 1} has no title and looks like a repeat of "
                 f"{quoted(cells[position].strip())}; {_REPEATS}. If it is no repeat, give it "
                 "a title",
-                row,
-                layout,
+                f"row {row[0]}",
+                REPEATS_DROPPED,
             )
         # Beyond an empty column stands a side table.
         if not any(cell_at(each, index).strip() for _, each in below):

@@ -13,13 +13,13 @@ from metroreport.readings import columns, numbering
 from metroreport.readings import header as headers
 from metroreport.readings.cells import filled_width, is_comment, loosely, uncommented
 from metroreport.readings.numbers import looks_numeric
-from metroreport.readings.table import Header, Layout, Role, Row, Sheet
+from metroreport.readings.table import SAMPLE, Header, Layout, Role, Row, Sheet
 
 SPACES = " "
 WIDE_SPACES = "  "
 """Two or more, which lets a header such as "Bath temperature" hold single ones."""
 ONE_COLUMN = "\x00"
-_SPACED = (SPACES, WIDE_SPACES)
+SPACED = (SPACES, WIDE_SPACES)
 _DELIMITERS = (";", "\t", ",", "|", WIDE_SPACES, SPACES)
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 # A unit in brackets stays with its name.
@@ -53,7 +53,7 @@ def open_text(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
 
 def _check_size(text: str, layout: Layout) -> None:
     if text.count("\n") > limits.ROWS + limits.ROWS_ABOVE_HEADER:
-        raise layout.refusal(f"the file has more than the limit of {limits.ROWS} rows")
+        raise layout.too_long()
     start = 0
     while len(text) - start > limits.LINE_CHARACTERS:
         end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
@@ -72,7 +72,7 @@ def _check_rows(text: str, skip: int, layout: Layout) -> None:
     top = islice(_lines(text), skip, skip + 3)
     worded = sum(not re.search(r"\d", line) for line in top)
     if text.count("\n") + (text[-1] != "\n") - skip - empty - worded > limits.ROWS:
-        raise layout.refusal(f"the file has more than the limit of {limits.ROWS} rows")
+        raise layout.too_long()
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -98,7 +98,7 @@ def _rows(lines: Iterator[str], skipped: int, delimiter: str, layout: Layout) ->
     for line in lines:
         number += 1
         start = number
-        if delimiter in _SPACED:
+        if delimiter in SPACED:
             yield start, _split(line, delimiter)
         elif '"' not in line or (line.lstrip().startswith("#") and _is_open(line, delimiter)):
             yield start, line.rstrip("\n").split(delimiter)
@@ -177,7 +177,7 @@ def _with_header(
         return header, best.delimiter if several else ONE_COLUMN, best.end
     rows = [
         (number, max((_split(line, each) for each in delimiters), key=_worth))
-        for number, line in lines[: headers.SAMPLE]
+        for number, line in lines[:SAMPLE]
     ]
     raise headers.too_far_down(further, roles, layout) or headers.not_found(rows, roles, layout)
 
@@ -194,7 +194,7 @@ def _with_continuation(top: Sequence[str], index: int) -> str:
 def _titles(line: str, delimiter: str) -> list[str]:
     cells = _split(line, delimiter, _TITLE)
     # In "#,x,y" the sign names a column; in "# x y" it only opens the line.
-    if not line.lstrip().startswith("#") or (cells[:1] == ["#"] and delimiter not in _SPACED):
+    if not line.lstrip().startswith("#") or (cells[:1] == ["#"] and delimiter not in SPACED):
         return cells
     return _split(uncommented(line), delimiter, _TITLE)
 
@@ -206,7 +206,7 @@ def _worth(cells: Sequence[str]) -> tuple[bool, bool]:
 def _fit(header: headers.Candidate) -> tuple[int, bool]:
     """How many rows have as many cells as the header, and whether it has several."""
     width, spaced = filled_width(header.row[1]), header.delimiter.isspace()
-    widths = (len(cells) for _, cells in header.below(header.end + headers.SAMPLE))
+    widths = (len(cells) for _, cells in header.below(header.end + SAMPLE))
     fitting = sum(each == width or (each > width and not spaced) for each in widths)
     return fitting, len(header.row[1]) > 1
 

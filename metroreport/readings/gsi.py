@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from metroreport import limits
 from metroreport.language.text import quoted
-from metroreport.readings.fixed import fixed_header
+from metroreport.readings.header import fixed_header
 from metroreport.readings.table import Faulty, Layout, Role, Sheet, Stored
 
 _POINT, _SLOPE, _HORIZONTAL, _CORRECTIONS, _PRISM = "11", "31", "32", "51", "58"
@@ -56,7 +56,7 @@ def open_gsi(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
 
 def _blocks(content: bytes, layout: Layout) -> Iterator[tuple[int, Words]]:
     if max(content.count(b"\n"), content.count(b"\r")) > limits.ROWS:
-        raise layout.refusal(f"the file has more than the limit of {limits.ROWS} rows")
+        raise layout.too_long()
     lines = io.TextIOWrapper(io.BytesIO(content.removeprefix(b"\xef\xbb\xbf")), "latin-1")
     for number, text in enumerate(lines, 1):
         line, words, at = text.strip(" \t\n\x1a"), {}, 0

@@ -8,40 +8,21 @@ from itertools import takewhile
 from typing import TypeVar
 
 from metroreport import limits
-from metroreport.errors import InputError, Problem
+from metroreport.errors import InputError
 from metroreport.language.text import quoted
 from metroreport.readings import columns, numbering, titles
 from metroreport.readings.cells import (
     cell_at,
     filled_width,
-    folded,
     is_comment,
     is_reading,
-    is_rule,
     loosely,
     uncommented,
 )
 from metroreport.readings.numbers import looks_numeric
-from metroreport.readings.table import Header, Layout, Role, Row
-from metroreport.readings.titles import units_below
+from metroreport.readings.table import SAMPLE, Header, Layout, Role, Row
 from metroreport.units import Unit
 
-__all__ = [
-    "Candidate",
-    "chosen",
-    "find",
-    "folded",
-    "is_comment",
-    "is_rule",
-    "matching",
-    "not_found",
-    "searched",
-    "too_far_down",
-    "units_below",
-]
-
-SAMPLE = 50
-"""How many rows below a header show what its columns hold."""
 _STATISTIC = re.compile(
     r"(?i)\W{0,3}(min|max|minimum|maximum|mean|average|avg|median|sd|std|stdev"
     r"|standard ?(dev|abw)\w{0,9}|range|count|limit|total|sum|summe|mittel|mittelwert"
@@ -104,11 +85,13 @@ def find(rows: Sequence[Row], roles: Sequence[Role], layout: Layout) -> tuple[He
     raise not_found(filled[: 1 if layout.header_row else SAMPLE], roles, layout)
 
 
-def matching(row: Row, roles: Sequence[Role], layout: Layout) -> Header | None:
-    """The header, if this row, which can only be the titles, holds every required name."""
-    if not columns.holds_names(row[1], roles, layout):
-        return None
-    return columns.describe(row, [], columns.locate(row, [], roles, layout), roles, layout)
+def fixed_header(names: Sequence[str], roles: Sequence[Role], layout: Layout) -> Header:
+    """That of a format that names its own columns, in no row of the file."""
+    try:
+        header, _ = find([(1, names)], roles, replace(layout, header_row=1))
+    except InputError as error:
+        raise InputError(*(replace(each, place=None) for each in error.problems)) from None
+    return replace(header, row=None)
 
 
 def chosen(
@@ -210,9 +193,7 @@ class _Table:
         )
         message += f"; if they go on, leave this row out with {key}.exclude" * same
         correction = "Readings under two different headers are refused." if aside else None
-        raise InputError(
-            Problem(message, file=self.layout.file, place=f"row {number}", correction=correction)
-        )
+        raise self.layout.refusal(message, f"row {number}", correction)
 
     def header(self, summary: "_Table | None") -> Header:
         own, roles, layout = self.candidate, self.roles, self.layout
@@ -252,7 +233,10 @@ class _Table:
                 continue
             # Between spaces, any remark of the right length has its words in the columns.
             if aligned and (not spaced or all(map(titles.known, texts)) or all(meant)):
-                return units_below(self.own_cells(cells), self.numeric, self.layout, number) or {}
+                return (
+                    titles.units_below(self.own_cells(cells), self.numeric, self.layout, number)
+                    or {}
+                )
             if all(meant) and any(titles.known(text) not in likes for text in texts):
                 message = "it cannot be told to which columns these units belong"
                 raise self.layout.refusal(message, f"row {number}")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from metroreport.errors import InputError, Problem
 from metroreport.readings import columns, titles
 from metroreport.readings.cells import (
     cell_at,
@@ -16,12 +15,11 @@ from metroreport.readings.cells import (
     uncommented,
 )
 from metroreport.readings.numbers import looks_numeric
-from metroreport.readings.table import Header, Layout, Role, Row
+from metroreport.readings.table import SAMPLE, Header, Layout, Role, Row
 from metroreport.results.findings import ResultWarning
 from metroreport.units import Unit, spelled
 
 CHANNELS_READ = "A row of channel numbers above the readings is no longer taken for a reading."
-_SAMPLE = 50
 
 
 def by_number(roles: Sequence[Role], layout: Layout) -> bool:
@@ -91,7 +89,7 @@ def _names_channels(
 ) -> bool:
     """Whether the first row, as in "Time, 101, 102", is titles. One that may be is refused."""
     number, first = rows[0]
-    below = [cells for _, cells in rows[1:_SAMPLE] if not is_comment(cells)]
+    below = [cells for _, cells in rows[1:SAMPLE] if not is_comment(cells)]
     excluded = any(each.row == number for each in layout.exclude)
     if layout.header_row == 0 or excluded or len(below) < 2:
         return False
@@ -104,12 +102,12 @@ def _names_channels(
         not re.search(r"\d", cell)
         and all(re.match(r"\s*[-+]?\d", cell_at(row, index)) for row in below[1:])
         and (cell.strip() or index == 0)
-        for index, cell in enumerate(first[:_SAMPLE])
+        for index, cell in enumerate(first[:SAMPLE])
         if index not in chosen
     )
     if worded and whole and apart and not titled:
         return True
-    counted = [int(cell) for cell in first[:_SAMPLE] if re.fullmatch(r"\s*[0-9]{1,9}\s*", cell)]
+    counted = [int(cell) for cell in first[:SAMPLE] if re.fullmatch(r"\s*[0-9]{1,9}\s*", cell)]
     rising = all(counted) and counted == sorted(set(counted))
     if (worded and (apart or (whole and not titled))) or (
         whole and apart and rising and not titled
@@ -119,8 +117,7 @@ def _names_channels(
             f"{layout.key}.header_row = {number} if they are titles. If they are readings, "
             + ("give header_row the row of the titles" if number > 1 else "set header_row = 0")
         )
-        place = f"row {number}"
-        raise InputError(Problem(message, file=layout.file, place=place, correction=CHANNELS_READ))
+        raise layout.refusal(message, f"row {number}", CHANNELS_READ)
     return False
 
 
@@ -141,7 +138,7 @@ def _units_above(
         cells = [uncommented(cells[0]), *cells[1:]]
     declared = [each for each in (layout.unit, *layout.units.values()) if each]
     if filled_width(cells) != width or len(cells) <= max(positions.values()):
-        texts = (text for cell in cells[:_SAMPLE] for _, text in titles.endings(cell))
+        texts = (text for cell in cells[:SAMPLE] for _, text in titles.endings(cell))
         if any(
             (found := spelled(text, each))
             and found.text

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from metroreport import limits
 from metroreport.language.text import quoted
 from metroreport.readings.delimited import SPACES
-from metroreport.readings.fixed import fixed_header
+from metroreport.readings.header import fixed_header
 from metroreport.readings.table import Layout, Role, Row, Sheet
 
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -66,7 +66,7 @@ def open_ply(content: bytes, roles: Sequence[Role], layout: Layout) -> Sheet:
     if index is None or not (vertices := preamble.elements[index]).count or not vertices.names:
         raise layout.refusal("the PLY file has no vertices")
     if vertices.count > limits.ROWS:
-        raise layout.refusal(f"the file has more than the limit of {limits.ROWS} points")
+        raise layout.too_long("points")
     before, after = preamble.elements[:index], preamble.elements[index + 1 :]
     if any(
         _LIST in each.types and each.count for each in [vertices, *before * bool(preamble.order)]

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from metroreport import limits
 from metroreport.errors import InputError, Problem
 from metroreport.results.findings import ResultWarning
 from metroreport.results.sources import Exclusion, TableRecord
@@ -15,6 +16,8 @@ from metroreport.units import Unit, UnitError, convert
 Row = tuple[int, Sequence[str]]
 """The number that an editor shows, and the cells."""
 SEPARATOR = "\x1f"
+SAMPLE = 50
+"""How many rows below a header show what its columns hold."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,13 @@ class Layout:
     strict_units: bool = False
     """Whether a unit with several meanings, such as gal, is refused."""
 
-    def refusal(self, message: str, place: str | None = None) -> InputError:
-        return InputError(Problem(message, file=self.file, place=place))
+    def refusal(
+        self, message: str, place: str | None = None, correction: str | None = None
+    ) -> InputError:
+        return InputError(Problem(message, file=self.file, place=place, correction=correction))
+
+    def too_long(self, what: str = "rows") -> InputError:
+        return self.refusal(f"the file has more than the limit of {limits.ROWS} {what}")
 
 
 @dataclass(frozen=True)
@@ -79,7 +87,7 @@ class Header:
     width: int
     positions: Mapping[str, int]
     titles: Mapping[str, str]
-    units: Mapping[str, Unit | str]
+    units: Mapping[str, Unit]
     warnings: Sequence[ResultWarning] = ()
     corrections: Sequence[str] = ()
     """What release 0.1.0 misread in this header."""

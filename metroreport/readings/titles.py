@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from metroreport.errors import InputError, Problem
+from metroreport.errors import InputError
 from metroreport.language.text import quoted
 from metroreport.readings.cells import is_reading, loosely
 from metroreport.readings.table import Layout, Role
@@ -232,7 +232,7 @@ def unit_refusal(error: UnclearUnitError, role: Role, layout: Layout, place: str
         f"{error}. State this column's unit in {layout.key}.units, as in "
         f'units = {{ {role.name} = "…" }}, which overrules the file'
     )
-    return InputError(Problem(message, file=layout.file, place=place, correction=UNIT_IGNORED))
+    return layout.refusal(message, place, UNIT_IGNORED)
 
 
 def bare(cell: str) -> str:
@@ -248,7 +248,7 @@ def fits_any(text: str, likes: Sequence[Unit | None]) -> bool:
 
 
 def units_below(
-    cells: Mapping[str, str], roles: Sequence[Role], layout: Layout, row: int | None = None
+    cells: Mapping[str, str], roles: Sequence[Role], layout: Layout, row: int
 ) -> dict[str, Unit] | None:
     """The units by role, if this is a row of units. One that is so only in part is refused."""
     numeric = [role for role in roles if role.kind != "text" and role.name in cells]
@@ -276,6 +276,5 @@ def units_below(
         return None
     for role, problem in unclear:
         if role.name not in layout.units:
-            place = f"row {row}" if row else "the row of units"
-            raise unit_refusal(problem, role, layout, place)
+            raise unit_refusal(problem, role, layout, f"row {row}")
     return found

@@ -179,7 +179,7 @@ class Values:
         declared = layout.units.get(role.name)
         if declared is None and role.kind != "other":
             declared = layout.unit
-        own = self._own_unit(role.name)
+        own = self.body.units.get(role.name) or header.units.get(role.name)
         if own is None and declared is None and role.default_unit:
             declared = unit(role.default_unit)
         self._as_written[role.name] = own if own and own.text else declared or PLAIN
@@ -201,17 +201,6 @@ class Values:
         if own.text != declared.text:
             self.conversions[role.name] = Conversion(own.text, declared.text)
         return converted, declared
-
-    def _own_unit(self, name: str) -> Unit | None:
-        header = self.body.sheet.header
-        own = self.body.units.get(name) or header.units.get(name)
-        try:
-            return unit(own) if isinstance(own, str) else own
-        except UnitError as error:
-            key = self.body.layout.key
-            hint = f"If it is part of the name, give the whole header in {key}.columns"
-            self.body.complaints.add(header.row or 0, name, f"{error}. {hint}")
-            return PLAIN
 
     def _as_shown(self, role: Role, numbers: Array, own: Unit) -> Array:
         """A cell that shows 20.1 % holds 0.201, whatever unit its column has."""

@@ -55,10 +55,8 @@ class Xlsx:
         return per_cent_styles(styles, formats)
 
     def markup(self, name: str, earlier: int) -> Markup:
-        part, markup = (
-            self.package.linked("workbook.xml", self.links[name]),
-            Markup(earlier=earlier),
-        )
+        part = self.package.linked("workbook.xml", self.links[name])
+        markup = Markup(earlier=earlier)
         _count(self.package.open(part), markup)
         plain = not self.per_cent
         for piece in _pieces(self.package.open(part)):

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from metroreport.errors import Problem
 from metroreport.language import notation
@@ -20,7 +20,7 @@ from metroreport.units import PLAIN, Measure, Unit, convert
 RESULTS_FORMAT = 1
 
 Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
-VERDICTS: tuple[Verdict, ...] = ("pass", "conditional pass", "conditional fail", "fail")
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 """From the best to the worst."""
 State = Literal["as found", "as left"]
 Rule = Literal["simple", "guarded", "four-way"]

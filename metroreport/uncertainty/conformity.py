@@ -157,7 +157,8 @@ def _decision(
     guard = acceptance.guard_band(tolerance, tur)
     named = tolerance.guard if isinstance(tolerance.guard, str) else None
     low, high = (value + guard * (end - value) for end in quantity.interval or (value, value))
-    start, end = lower - _slack(estimate, quantity), upper + _slack(estimate, quantity)
+    slack = _slack(estimate, quantity)
+    start, end = lower - slack, upper + slack
     within, overlaps = start <= low and high <= end, low <= end and high >= start
     no_zone = high - low > end - start
     zone = None if no_zone else acceptance.zone((lower, upper), quantity, guard)

@@ -53,9 +53,8 @@ def _typed(name: str, formula: Formula, scope: Scope, key: str) -> list[Any]:
         fine, rule = _RANGES.get(name, (lambda number: number >= 0, "it cannot be negative"))
         if name not in _AS_THEIR_QUANTITY and not fine(number):
             where = scope.points.describe(point) if values.per_point else ""
-            said = f"{number:.6g} {unit.text if unit else ''}".strip() + f" at {where}" * bool(
-                where
-            )
+            said = f"{number:.6g} {unit.text if unit else ''}".strip()
+            said += f" at {where}" if where else ""
             raise _fault(formula, f"it gives {said}; {rule}", key)
         if name in (*_LIMITS, "absolute") and unit and unit.is_ratio and not unit.is_humidity:
             # Typed, 0.5 % would be of the level; in a formula it is 0.005.

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 Powers = tuple[tuple[str, Fraction], ...]
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BASELINE = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
+BASELINE = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
 _SYMBOL = re.compile(r"\{[^{}]+\}|''|['\"′″‰]|Nm[³3]|(?:[A-Za-zµΩℓÀ-ÖØ-öø-ÿ_°%]|(?<=H)2(?=O))+")
 # A bare digit is an exponent only where that is usual: "m2" and "s-1", but not "T2" or "A-1".
 _EXPONENT = re.compile(
@@ -48,7 +48,7 @@ def parsed(text: str) -> tuple[Powers, bool]:
         elif not (take(r"\( ?") and (powers := product()) and take(r" ?\)")):
             raise ValueError(text)
         if exponent := take(_EXPONENT):
-            digits = next(filter(None, exponent.groups())).translate(_BASELINE)
+            digits = next(filter(None, exponent.groups())).translate(BASELINE)
             return raised(powers, Fraction(digits).limit_denominator(100))
         return powers
 
