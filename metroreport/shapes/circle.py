@@ -1,5 +1,7 @@
 """A circle in the x-y plane of its frame."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from metroreport.shapes.shape import Distance, Figures, Shape, X, Y
@@ -8,6 +10,7 @@ from metroreport.stats.arrays import Array
 
 
 class Circle(Shape):
+    names: ClassVar[tuple[str, ...]] = ("circle",)
     spans, chart = 2, "outline"
     shifts: tuple[int, ...] = (X, Y)
     form_parameters = 1

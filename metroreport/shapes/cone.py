@@ -16,6 +16,7 @@ from metroreport.stats.arrays import Array
 
 
 class Cone(Shape):
+    names = ("cone",)
     spans, chart, oriented = 3, "conical", True
     shifts, turns = (X, Y), (X, Y)
     form_parameters = 2

@@ -9,6 +9,7 @@ from metroreport.stats.arrays import Array
 
 
 class Cylinder(Circle):
+    names = ("cylinder",)
     spans, chart = 3, "unrolled"
     turns = (X, Y)
 

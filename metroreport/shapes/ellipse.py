@@ -8,6 +8,7 @@ from metroreport.stats.arrays import Array
 
 
 class Ellipse(Shape):
+    names = ("ellipse",)
     spans, chart = 2, "outline"
     shifts = (X, Y)
     form_parameters = 3

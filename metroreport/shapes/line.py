@@ -1,17 +1,34 @@
 """A straight line, in the plane or in space."""
 
+from typing import Self
+
 import numpy as np
 
-from metroreport.shapes.shape import Distance, Figures, Shape, X, Y, Z, along, nearest_on_axis
+from metroreport.shapes.shape import (
+    Choice,
+    Distance,
+    Figures,
+    Shape,
+    X,
+    Y,
+    Z,
+    along,
+    nearest_on_axis,
+)
 from metroreport.stats.arrays import Array
 
 
 class Line(Shape):
+    names = ("line",)
     spans, chart = 1, "along"
 
     def __init__(self, in_space: bool) -> None:
         self.components = 2 if in_space else 1
         self.shifts, self.turns = ((X, Y), (X, Y)) if in_space else ((X,), (Y,))
+
+    @classmethod
+    def chosen(cls, choice: Choice) -> Self:
+        return cls(choice.in_space)
 
     def distances(self, local: Array, form: Array, tolerance: float) -> list[Distance]:
         return [Distance(local[X], (1, 0, 0)), Distance(local[Y], (0, 1, 0))][: self.components]

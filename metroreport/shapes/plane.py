@@ -7,6 +7,7 @@ from metroreport.stats.arrays import Array
 
 
 class Plane(Shape):
+    names = ("plane",)
     spans, chart = 2, "plan"
     shifts, turns = (Z,), (X, Y)
 

@@ -7,10 +7,21 @@ P and Q are not, and the focal lengths, semi-axes and directions are derived fro
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from metroreport.shapes.shape import Distance, Figures, Shape, X, Y, Z, along, least_direction
+from metroreport.shapes.shape import (
+    Choice,
+    Distance,
+    Figures,
+    Shape,
+    X,
+    Y,
+    Z,
+    along,
+    least_direction,
+)
 from metroreport.shapes.solver import minimise
 from metroreport.shapes.starts import axes_of_revolution, best_apart, directions, regressions
 from metroreport.stats.arrays import Array
@@ -28,6 +39,7 @@ class Surface:
 
 
 class Reflector(Shape):
+    names = ("paraboloid", "ring-focus-paraboloid")
     spans, chart, oriented = 3, "plan", True
     shifts, turns = (X, Y, Z), (X, Y)
 
@@ -36,6 +48,11 @@ class Reflector(Shape):
         self.free = [A, *[B, C] * elliptic, *[R] * ring, *[P, Q] * elliptic_ring]
         self.form_parameters = len(self.free)
 
+    @classmethod
+    def chosen(cls, choice: Choice) -> Self:
+        ring = choice.name != "paraboloid"
+        return cls(ring, choice.elliptic, ring and choice.elliptic_ring)
+
     def whole(self, form: Array) -> Array:
         """All six parameters, with zero for those that this model lacks."""
         six = np.zeros((6, *form.shape[1:]))
@@ -43,20 +60,25 @@ class Reflector(Shape):
         return six
 
     def surface(self, x: Array, y: Array, form: Array) -> Surface:
-        six = self.whole(form)
-        rho = np.sqrt(x * x + y * y + 1e-300)
-        inverse = 1 / rho
+        # In place wherever it can be: a bootstrap spends most of its time here.
+        six, rho = self.whole(form), _sum_of_squares(x, y, 1e-300)
+        inverse = 1 / np.sqrt(rho, out=rho)
         cos, sin = x * inverse, y * inverse
         curvature, ring = six[A], six[R]
         if self.elliptic or self.elliptic_ring:
-            cos2, sin2 = (cos - sin) * (cos + sin), 2 * cos * sin
+            cos2, sin2 = cos - sin, cos * sin
+            cos2 *= cos + sin
+            sin2 *= 2
         if self.elliptic:
-            curvature = curvature + six[B] * cos2 + six[C] * sin2
+            curvature = six[B] * cos2
+            curvature += six[C] * sin2
+            curvature += six[A]
         if self.elliptic_ring:
             squeeze = 1 + six[P] * cos2 + six[Q] * sin2
             ring = ring / np.sqrt(squeeze)
         reach = rho - ring
-        square, radial = reach * reach, 2 * curvature * reach
+        square, radial = reach * reach, reach * curvature
+        radial *= 2
         derivatives, turning = [square], []
         if self.elliptic:
             derivatives += [square * cos2, square * sin2]
@@ -77,40 +99,42 @@ class Reflector(Shape):
     def distances(self, local: Array, form: Array, tolerance: float) -> list[Distance]:
         """Drop the point onto the tangent plane, move there, and repeat until the foot stays."""
         x, y, z = local
-        foot_x, foot_y, bend = x, y, float(np.nanmax(np.abs(form[0]), initial=0))
+        foot_x, foot_y, bend = x, y, _largest(np.abs(form[0]))
         for attempt in range(25):
             at = self.surface(foot_x, foot_y, form)
-            normal_z = 1 / np.sqrt(1 + at.slope_x * at.slope_x + at.slope_y * at.slope_y)
-            normal_x, normal_y = -at.slope_x * normal_z, -at.slope_y * normal_z
-            distance = (z - at.height) * normal_z
+            downward = -1 / np.sqrt(_sum_of_squares(at.slope_x, at.slope_y, 1))
+            for each in (at.slope_x, at.slope_y, *at.derivatives):
+                each *= downward
+            normal_x, normal_y, distance = at.slope_x, at.slope_y, at.height - z
+            distance *= downward
             if attempt:
                 distance += (x - foot_x) * normal_x + (y - foot_y) * normal_y
-            elif bend * np.nanmax(distance * distance, initial=0) < tolerance:
+            elif bend * _largest(distance * distance) < tolerance:
                 break
             next_x, next_y = x - distance * normal_x, y - distance * normal_y
             # A foot that is off by δ makes the distance wrong by about A·δ².
-            if not (
-                bend * ((next_x - foot_x) ** 2 + (next_y - foot_y) ** 2) > tolerance**1.5
-            ).any():
+            off = _largest(_sum_of_squares(next_x - foot_x, next_y - foot_y, 0))
+            if not bend * off > tolerance**1.5:
                 break
             foot_x, foot_y = next_x, next_y
-        downward = -normal_z
-        return [
-            Distance(
-                distance,
-                (normal_x, normal_y, normal_z),
-                [each * downward for each in at.derivatives],
-            )
-        ]
+        return [Distance(distance, (normal_x, normal_y, -downward), at.derivatives)]
 
     def starts(self, points: Array, base: Figures) -> Figures:
-        found = [
-            self._along_many_axes(points, elliptic)
-            for elliptic in (False, True)[: 1 + self.elliptic]
-        ]
+        return self.starts_from(points, _along_many_axes(points, elliptic=False))
+
+    def starts_from(self, points: Array, round_ones: Figures) -> Figures:
+        """Round paraboloids about many axes, and the minima of the next simpler reflector."""
+        found = [round_ones]
+        if self.elliptic:
+            found.append(_along_many_axes(points, elliptic=True))
         if simpler := self.symmetric() or (self.ring and Reflector(False, False, False)):
             solved = minimise(
-                simpler, simpler.starts(points, base), points, precision=0.01, iterations=60
+                simpler,
+                simpler.starts_from(points, round_ones),
+                points,
+                precision=0.01,
+                tolerance=1e-6,
+                iterations=60,
             )
             best = solved.figures[np.argsort(solved.sums_of_squares)[:3]]
             found.append(Figures(best.frame, best.origin, simpler.whole(best.form.T).T))
@@ -127,29 +151,6 @@ class Reflector(Shape):
         starts = _with_ring(Figures(axes.frame, axes.origin, np.zeros((len(axes), 6))), points)
         starts = starts[starts.form[:, A] > 0]
         return Figures(starts.frame, starts.origin, starts.form[:, self.free])
-
-    def _along_many_axes(self, points: Array, elliptic: bool) -> Figures:
-        """Given its axis, a paraboloid is linear in its coefficients."""
-        axes = directions(points)
-        for _ in range(2):
-            views = along(axes)
-            x, y, z = views.local(points)
-            columns = [np.ones_like(x), x, y, x * x + y * y, *[x * x - y * y, 2 * x * y] * elliptic]
-            fitted = np.pad(regressions(columns, z), ((0, 0), (0, 6 - len(columns))))
-            axes = axes * np.where(fitted[:, 3:4] < 0, -1, 1)
-        constant, tilt_x, tilt_y, a, b, c = fitted.T[..., None]
-        slope_x, slope_y = tilt_x + 2 * ((a + b) * x + c * y), tilt_y + 2 * ((a - b) * y + c * x)
-        height = constant + (x * (tilt_x + slope_x) + y * (tilt_y + slope_y)) / 2
-        misfits = np.mean((z - height) ** 2 / (1 + slope_x**2 + slope_y**2), axis=1)
-        vertex = np.hstack([c * tilt_y - (a - b) * tilt_x, c * tilt_x - (a + b) * tilt_y]) / (
-            2 * (a * a - b * b - c * c)
-        )
-        vertex = np.column_stack([vertex, constant[:, 0] + np.vecdot(vertex, fitted[:, 1:3]) / 2])
-        return best_apart(
-            Figures(views.frame, views.outward(vertex), np.pad(fitted[:, 3:], ((0, 0), (0, 3)))),
-            misfits,
-            len(points),
-        )
 
     def quantities(self, figures: Figures) -> dict[str, Array]:
         six = self.whole(figures.form.T)
@@ -189,6 +190,41 @@ class Reflector(Shape):
 
 def mean_focal_length(six: Array) -> Array:
     return np.asarray(0.25 * six[A] / (six[A] ** 2 - six[B] ** 2 - six[C] ** 2))
+
+
+def _sum_of_squares(x: Array, y: Array, plus: float) -> Array:
+    found = x * x
+    found += y * y
+    found += plus
+    return found
+
+
+def _largest(values: Array) -> float:
+    """Of those that are not NaN."""
+    return float(np.fmax.reduce(values, axis=None, initial=0))
+
+
+def _along_many_axes(points: Array, *, elliptic: bool) -> Figures:
+    """Given its axis, a paraboloid is linear in its coefficients."""
+    views = along(directions(points))
+    x, y, z = views.local(points)
+    columns = [np.ones_like(x), x, y, x * x + y * y]
+    if elliptic:
+        columns += [x * x - y * y, 2 * x * y]
+    fitted = np.pad(regressions(columns, z), ((0, 0), (0, 6 - len(columns))))
+    constant, tilt_x, tilt_y, a, b, c = fitted.T[..., None]
+    slope_x = tilt_x + 2 * (a + b) * x + 2 * c * y
+    slope_y = tilt_y + 2 * (a - b) * y + 2 * c * x
+    off = z - constant - (x * (tilt_x + slope_x) + y * (tilt_y + slope_y)) / 2
+    misfits = np.vecdot(off, off / _sum_of_squares(slope_x, slope_y, 1))
+    vertex = np.hstack([c * tilt_y - (a - b) * tilt_x, c * tilt_x - (a + b) * tilt_y]) / (
+        2 * (a * a - b * b - c * c)
+    )
+    vertex = np.column_stack([vertex, constant[:, 0] + np.vecdot(vertex, fitted[:, 1:3]) / 2])
+    # One that opens downwards is turned over, which changes the signs of A and B.
+    form = np.pad(fitted[:, 3:] * np.where(a < 0, (-1, -1, 1), 1), ((0, 0), (0, 3)))
+    found = Figures(views.frame, views.outward(vertex), form).turned_over(a[:, 0] < 0)
+    return best_apart(found, misfits, len(points))
 
 
 def _with_ring(starts: Figures, points: Array) -> Figures:

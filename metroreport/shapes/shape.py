@@ -7,7 +7,7 @@ so a shape needs no derivatives by position or direction.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -54,9 +54,10 @@ class Figures:
     def local(self, points: Array) -> Array:
         """Coordinates in each own frame, indexed [axis, figure, point]."""
         axes = self.frame.transpose(1, 0, 2)
-        coordinates = (axes.reshape(-1, 3) @ points.T).reshape(3, len(self), -1)
-        coordinates -= np.vecdot(axes, self.origin)[..., None]
-        return np.asarray(coordinates)
+        # With a 1 after each point, one product both turns and shifts.
+        maps = np.concatenate([axes, -np.vecdot(axes, self.origin)[..., None]], axis=2)
+        coordinates = maps.reshape(-1, 4) @ np.vstack([points.T, np.ones(len(points))])
+        return np.asarray(coordinates).reshape(3, len(self), len(points))
 
     def outward(self, vectors: Array) -> Array:
         """Vectors from each own frame to that of the points."""
@@ -95,10 +96,21 @@ class Distance:
     """By each parameter of form."""
 
 
+class Choice(NamedTuple):
+    """What a job asks for."""
+
+    name: str
+    in_space: bool
+    elliptic: bool = False
+    elliptic_ring: bool = False
+
+
 class Shape(ABC):
+    names: ClassVar[tuple[str, ...]]
+    """By which a job asks for it."""
     spans: ClassVar[int]
     """The dimensions that the points must fill: 1 for a line, 3 for a sphere."""
-    chart: ClassVar[str]
+    chart: ClassVar[str] = "plan"
     """How its deviations are mapped: along, plan, outline, unrolled, conical, globe or toroidal."""
     oriented: ClassVar[bool] = False
     """Whether the sign of its axis means something."""
@@ -109,6 +121,10 @@ class Shape(ABC):
     form_parameters: int = 0
     components: int = 1
     """Of the distance from one point."""
+
+    @classmethod
+    def chosen(cls, choice: Choice) -> Self:
+        return cls()
 
     @property
     def parameters(self) -> int:
@@ -153,3 +169,15 @@ def least_direction(figures: Figures, cosine: Array, sine: Array) -> Array:
     """The direction θ in which cosine·cos 2θ + sine·sin 2θ is least."""
     angle = np.arctan2(-sine, -cosine) / 2
     return figures.outward(np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=1))
+
+
+def is_pose(name: str) -> bool:
+    return name.startswith("center") or "axis_" in name
+
+
+def is_angle(name: str) -> bool:
+    return name.endswith("_angle")
+
+
+def is_length(name: str) -> bool:
+    return not is_pose(name) and not is_angle(name)

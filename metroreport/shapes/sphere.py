@@ -9,6 +9,7 @@ from metroreport.stats.arrays import Array
 
 
 class Sphere(Circle):
+    names = ("sphere",)
     spans, chart = 3, "globe"
     shifts = (X, Y, Z)
 

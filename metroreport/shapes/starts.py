@@ -105,17 +105,20 @@ def most_promising(shape: Shape, candidates: Figures, points: Array) -> Figures:
 
 def regressions(columns: Sequence[Array], observed: Array) -> Array:
     """Rough least-squares coefficients for many problems at once, indexed [problem, column]."""
-    design = np.stack(columns, axis=1)
-    normal = design @ design.transpose(0, 2, 1) + 1e-11 * np.eye(len(columns))
-    return np.asarray(np.linalg.solve(normal, design @ observed[..., None])[..., 0])
+    size = len(columns)
+    normal, right = np.empty((len(observed), size, size)), np.empty((len(observed), size, 1))
+    for row, column in enumerate(columns):
+        right[:, row, 0] = np.vecdot(column, observed)
+        for other in range(row + 1):
+            normal[:, row, other] = normal[:, other, row] = np.vecdot(column, columns[other])
+    return np.asarray(np.linalg.solve(normal + 1e-11 * np.eye(size), right)[..., 0])
 
 
 def best_apart(candidates: Figures, misfits: Array, points: int) -> Figures:
     """The best few whose axes differ by more than about 10°."""
     # Few points have more false minima, and make each start cheap.
     most = _STARTS * (4 if points <= 30 else 1)
-    axes, chosen = candidates.frame[:, Z], [int(np.nanargmin(misfits))]
-    for index in np.argsort(misfits).tolist():
-        if len(chosen) < most and np.abs(axes[chosen] @ axes[index]).max() < 0.985:
-            chosen.append(index)
+    axes, chosen, left = candidates.frame[:, Z], [int(np.nanargmin(misfits))], np.argsort(misfits)
+    while len(left := left[np.abs(axes[left] @ axes[chosen[-1]]) < 0.985]) and len(chosen) < most:
+        chosen.append(int(left[0]))
     return candidates[chosen]

@@ -17,6 +17,7 @@ from metroreport.stats.arrays import Array
 
 
 class Torus(Shape):
+    names = ("torus",)
     spans, chart = 3, "toroidal"
     shifts, turns = (X, Y, Z), (X, Y)
     form_parameters = 2

@@ -34,10 +34,7 @@ class Zone:
 
     @property
     def width(self) -> float:
-        """About a line in space, the zone is a cylinder."""
-        if len(self.distances) == 1:
-            return float(np.ptp(self.distances))
-        return float(2 * np.hypot(*self.distances).max())
+        return width(self.distances)
 
     @property
     def radii(self) -> Array:
@@ -49,6 +46,11 @@ class Zone:
         if side == "both":
             return self.width / 2
         return float(self.radii.max() if side == "outside" else -self.radii.min())
+
+
+def width(distances: Array) -> float:
+    """Of distances [component, point]. About a line in space, the zone is a cylinder."""
+    return float(np.ptp(distances) if len(distances) == 1 else 2 * np.hypot(*distances).max())
 
 
 def minimum_zone(shape: Shape, start: Figures, points: Array) -> Zone:

@@ -13,7 +13,6 @@ from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Distribution, Interval, Student, Term
 from metroreport.stats.quantiles import coverage_factor, welch_satterthwaite, whole_dof
 
-_HALF_WIDTHS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 _CELLS = 300
 """On each side of zero."""
 _TRUSTED_DOF = 50
@@ -25,9 +24,8 @@ def is_bounded(term: Term) -> bool:
 
 
 def _masses(term: Term, step: float) -> Array:
-    half_width = term.u * _HALF_WIDTHS[term.shape]
-    cells = math.ceil(half_width / step)
-    x = np.clip((np.arange(-cells, cells + 2) - 0.5) * step / half_width, -1, 1)
+    cells = math.ceil(term.half_width / step)
+    x = np.clip((np.arange(-cells, cells + 2) - 0.5) * step / term.half_width, -1, 1)
     if term.shape == "triangular":
         return np.diff(x - x * np.abs(x) / 2)
     return np.diff(x / 2 if term.shape == "rectangular" else np.arcsin(x) / np.pi)
@@ -51,7 +49,7 @@ class Convolved(Distribution):
     def _parts(self) -> tuple[Array, Array, float, float]:
         """The bounded sum's offsets and their masses, and the scale and dof of the rest."""
         bounded = [each for each in self.terms if is_bounded(each)]
-        step = sum(each.u * _HALF_WIDTHS[each.shape] for each in bounded) / _CELLS
+        step = sum(each.half_width for each in bounded) / _CELLS
         masses = np.ones(1)
         for each in bounded:
             masses = np.convolve(masses, _masses(each, step))

@@ -15,6 +15,7 @@ from metroreport.stats.arrays import Array
 
 Interval = tuple[float, float]
 _CONVOLUTION_DRAWS = 400_000
+_HALF_WIDTHS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 
 
 @dataclass(frozen=True)
@@ -25,27 +26,33 @@ class Term:
     dof: float = math.inf
     shape: str = "normal"
 
+    @property
+    def half_width(self) -> float:
+        """Of a term that is not normal."""
+        return self.u * _HALF_WIDTHS[self.shape]
+
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Draws after JCGM 101, 6.4; a normal term with finite dof is a scaled t (6.4.9)."""
         if self.shape != "normal":
             return self.quantile(rng.random(count))
-        if math.isinf(self.dof):
-            return self.u * rng.standard_normal(count)
-        return self.u * rng.standard_t(self.dof, count)
+        found = (
+            rng.standard_normal(count) if math.isinf(self.dof) else rng.standard_t(self.dof, count)
+        )
+        found *= self.u
+        return found
 
     def quantile(self, probabilities: Array) -> Array:
-        centred = 2 * probabilities - 1
-        if self.shape == "rectangular":
-            standard = math.sqrt(3) * centred
-        elif self.shape == "triangular":
-            standard = math.sqrt(6) * np.sign(centred) * (1 - np.sqrt(1 - np.abs(centred)))
+        if self.shape == "normal":
+            if math.isinf(self.dof):
+                return np.asarray(self.u * special.ndtri(probabilities), dtype=float)
+            return np.asarray(self.u * special.stdtrit(self.dof, probabilities), dtype=float)
+        found = 2 * probabilities - 1
+        if self.shape == "triangular":
+            found = np.sign(found) * (1 - np.sqrt(1 - np.abs(found)))
         elif self.shape == "arcsine":
-            standard = math.sqrt(2) * np.sin(np.pi / 2 * centred)
-        elif math.isinf(self.dof):
-            standard = special.ndtri(probabilities)
-        else:
-            standard = np.asarray(special.stdtrit(self.dof, probabilities))
-        return np.asarray(self.u * standard, dtype=float)
+            found = np.sin(np.pi / 2 * found)
+        found *= self.half_width
+        return found
 
 
 class Distribution(ABC):

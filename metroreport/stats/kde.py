@@ -24,20 +24,25 @@ def bandwidth_factor(rule: Bandwidth, draws: int, dimensions: int) -> float:
 
 
 def _binned(positions: Array, shape: Sequence[int]) -> Array:
-    """Each draw shared among the grid points around it; positions are [draw, dimension]."""
-    cells = np.floor(positions).astype(int)
-    fractions, weights = np.ascontiguousarray((positions - cells).T), np.zeros(math.prod(shape))
-    sides, first = (1 - fractions, fractions), np.ravel_multi_index(tuple(cells.T), shape)
-    for corner in np.ndindex(*[2] * len(shape)):
-        share = np.prod([sides[side][axis] for axis, side in enumerate(corner)], axis=0)
-        weights += np.bincount(first + np.ravel_multi_index(corner, shape), share, len(weights))
-    return weights.reshape(shape) / len(positions)
+    """Each draw shared among the grid points around it; positions are [dimension, draw]."""
+    count = positions.shape[1]
+    places, shares = np.zeros((1, count), dtype=int), np.full((1, count), 1 / count)
+    for position, size in zip(positions, shape, strict=True):
+        cells = position.astype(int)
+        places, above = places * size + cells, shares * (position - cells)
+        places, shares = np.vstack([places, places + 1]), np.vstack([shares - above, above])
+    return np.bincount(places.ravel(), shares.ravel(), math.prod(shape)).reshape(shape)
 
 
 def _level(density: Array, probability: float) -> float:
     """The density above which the probability lies."""
-    falling = np.sort(density[density > 1e-3 * (1 - probability) * density.max()])[::-1]
-    return float(np.interp(probability * density.sum(), np.cumsum(falling) - falling / 2, falling))
+    mass, least = probability * density.sum(), (1 - probability) * density.max()
+    # Sorting is what takes time, so the tails are left out where the rest holds enough.
+    high = density[density > 0.1 * least]
+    if high.sum() - least < mass:
+        high = density[density > 1e-3 * least]
+    falling = np.sort(high)[::-1]
+    return float(np.interp(mass, np.cumsum(falling) - falling / 2, falling))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,7 @@ class KernelDensity(Distribution):
         grid = start + step * np.arange(int(np.ptp(offsets) / step) + 2 * reach + 4)
         kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / width) ** 2)
         free = np.convolve(
-            _binned((offsets[:, None] - start) / step, grid.shape),
+            _binned((offsets[None] - start) / step, grid.shape),
             kernel / kernel.sum() / step,
             "same",
         )
@@ -138,13 +143,14 @@ class Region:
     def rim(self) -> Array:
         """Grid points of the region, among them all that are outermost in any direction."""
         inside = self.density >= self.level
-        surrounded = np.ones_like(inside)
-        for axis in range(inside.ndim):
-            surrounded &= np.roll(inside, 1, axis) & np.roll(inside, -1, axis)
-        return np.asarray(
-            self.corner
-            + np.argwhere(inside & ~surrounded if inside.size > 1 else inside) @ self.steps
+        # Along each row of the grid, those between its first and its last are never outermost.
+        rows = inside.reshape(-1, inside.shape[-1])
+        ends = np.column_stack(
+            [rows.argmax(axis=1), rows.shape[1] - 1 - rows[:, ::-1].argmax(axis=1)]
         )
+        places = (ends + np.arange(0, inside.size, rows.shape[1])[:, None])[rows.any(axis=1)]
+        indices = np.column_stack(np.unravel_index(places.ravel(), inside.shape))
+        return np.asarray(self.corner + indices @ self.steps)
 
     def outline(self) -> Array:
         """The boundary of a region in two dimensions; a row of NaN parts its pieces."""
@@ -156,25 +162,27 @@ class Region:
 
 
 def joint_region(draws: Array, probability: float, rule: Bandwidth, cells: int = 120) -> Region:
-    """The kernel has the draws' full covariance. Directions in which they do not vary drop out."""
-    mean = draws.mean(axis=0)
-    scales = np.where((spread := draws.std(axis=0)) > 0, spread, 1.0)
-    variances, vectors = np.linalg.eigh(
-        np.atleast_2d(np.cov((draws - mean) / scales, rowvar=False))
-    )
+    """Of draws [dimension, draw], with a kernel of their full covariance.
+
+    Directions in which they do not vary drop out.
+    """
+    mean, count = draws.mean(axis=1), draws.shape[1]
+    scales = np.where((spread := draws.std(axis=1)) > 0, spread, 1.0)
+    standard = (draws - mean[:, None]) / scales[:, None]
+    variances, vectors = np.linalg.eigh(standard @ standard.T / (count - 1))
     varying = variances > 1e-10
     if not varying.any():
         return Region(np.ones(1), 1.0, mean, np.zeros((1, len(mean))))
     root = vectors[:, varying] * np.sqrt(variances[varying])
-    white = (draws - mean) / scales @ (root / variances[varying])
-    width = bandwidth_factor(rule, len(draws), white.shape[1])
-    low, high = np.quantile(white, ((1 - probability) / 200, 1 - (1 - probability) / 200), axis=0)
+    white = (root / variances[varying]).T @ standard
+    width = bandwidth_factor(rule, count, len(white))
+    low, high = np.quantile(white, ((1 - probability) / 200, 1 - (1 - probability) / 200), axis=1)
     low, step = low - 3 * width, (high - low + 6 * width) / (cells - 1)
-    density = _binned(np.clip((white - low) / step, 0, cells - 1.001), [cells] * len(step))
+    positions = np.clip((white - low[:, None]) / step[:, None], 0, cells - 1.001)
+    density = _binned(positions, [cells] * len(step))
+    squares = np.subtract.outer(np.arange(cells), np.arange(cells)) ** 2
     for each in step:
-        kernel = np.exp(
-            -0.5 * (np.subtract.outer(np.arange(cells), np.arange(cells)) * each / width) ** 2
-        )
-        density = np.tensordot(density, kernel, (0, 0))
-    back = root.T * scales
+        # Each product smooths along the first axis, and makes it the last.
+        density = density.reshape(cells, -1).T @ np.exp(-0.5 * (each / width) ** 2 * squares)
+    density, back = density.reshape([cells] * len(step)), root.T * scales
     return Region(density, _level(density, probability), mean + low @ back, step[:, None] * back)

@@ -1,4 +1,4 @@
-"""Type A evaluation of repeated readings (JCGM 100, 4.2 and 5.2.3)."""
+"""Summaries of repeated readings (JCGM 100, 4.2 and 5.2.3), and of draws."""
 
 import math
 
@@ -17,6 +17,23 @@ def mean_and_uncertainty(values: Array) -> tuple[float, float]:
     count = len(values)
     mean = float(values[0] + np.mean(values - values[0]))
     return mean, math.sqrt(float(np.square(deviations(values)).sum()) / (count * (count - 1)))
+
+
+def limits_of(draws: Array, probability: float) -> tuple[float, float]:
+    """With equal tails. As numpy.quantile, but many times quicker for many draws."""
+    rank, fraction = divmod((len(draws) - 1) * (1 - probability) / 2, 1)
+    ranks, step, limits = (
+        [int(rank), min(int(rank) + 1, len(draws) - 1)],
+        1 + len(draws) // 5000,
+        [],
+    )
+    sample = np.sort(draws[::step])
+    for sign, ordered, beyond in ((1, sample, np.less_equal), (-1, sample[::-1], np.greater_equal)):
+        # The sample shows about where a tail begins, so that only the tail need be ordered.
+        tail = draws[beyond(draws, ordered[min(int(1.5 * rank / step) + 20, len(sample) - 1)])]
+        outer, inner = np.partition(sign * (tail if len(tail) > ranks[1] else draws), ranks)[ranks]
+        limits.append(sign * float(outer + fraction * (inner - outer)))
+    return limits[0], limits[1]
 
 
 def correlation(covariance: Array) -> Array:

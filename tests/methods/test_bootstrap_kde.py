@@ -7,6 +7,7 @@ from support import codes, compute, csv, refused, values
 
 from metroreport import shapes
 from metroreport.shapes.fitting import fit
+from metroreport.shapes.refitting import refit
 from metroreport.stats import bootstrap
 from metroreport.stats.kde import KernelDensity, joint_region
 
@@ -154,7 +155,7 @@ def test_batched_resamples_agree_with_single_refits_by_scipy(name, noise):
     points, _, sizes = cloud(name, rng, 40, noise)
     found = fit(shapes.stages("cylinder" if name == "cylinder" else RING, True, True, True), points)
     drawn = rng.integers(40, size=(4, 40))
-    figures, _, inflation = found.refit(bootstrap.counts(drawn))
+    figures, _, inflation = refit(found, bootstrap.counts(drawn))
     batched = found.quantities(figures)
     u = dict(zip(batched, np.linalg.norm(found.linearised_roots()[0], axis=1), strict=True))
     assert np.isfinite(inflation).all()
@@ -175,7 +176,7 @@ def test_resamples_of_a_short_arc_reach_their_own_minima_as_scipy_finds_them(in_
     rng = np.random.default_rng(5)
     points = cloud("circle", rng, 30, 0.01, arc=0.7)[0][:, : 2 + in_space]
     found, drawn = fit(shapes.stages("circle", in_space), points), rng.integers(30, size=(40, 30))
-    radii = found.quantities(found.refit(bootstrap.counts(drawn))[0])["radius"]
+    radii = found.quantities(refit(found, bootstrap.counts(drawn))[0])["radius"]
     for radius, chosen in zip(radii, points[drawn], strict=True):
         plane = np.linalg.svd(chosen - chosen.mean(axis=0))[2][:2]
         single = optimize.least_squares(
@@ -197,7 +198,7 @@ def test_kernel_densities_against_scipy(rule):
     assert oracle.integrate_box_1d(low, high) == approx(0.9, abs=5e-4)
     assert oracle(low) == approx(oracle(high), rel=0.01)
     draws[1] += 3 * draws[0]
-    joint, outline = stats.gaussian_kde(draws, rule), joint_region(draws.T, 0.9, rule).outline()
+    joint, outline = stats.gaussian_kde(draws, rule), joint_region(draws, 0.9, rule).outline()
     edge = joint(outline[np.isfinite(outline[:, 0])].T)
     assert edge == approx(edge.mean(), rel=0.05)
     assert np.mean(joint(joint.resample(5000, seed=1)) > edge.mean()) == approx(0.9, abs=0.015)

@@ -9,6 +9,7 @@ from support import compute, csv, values
 
 from metroreport import shapes
 from metroreport.shapes.fitting import fit
+from metroreport.shapes.refitting import refit
 
 
 def random_part(name, rng, counts=(15, 24, 60, 150)):
@@ -78,5 +79,5 @@ def test_each_resample_reaches_its_own_minimum(name):
     rng = np.random.default_rng(5)
     points, sizes, own = random_part(name, rng, (60,))
     found, drawn = fit(shapes.stages(name, True), points), rng.integers(60, size=(5, 60))
-    sums = found.refit(np.array([np.bincount(each, minlength=60) for each in drawn], float))[1]
+    sums = refit(found, np.array([np.bincount(each, minlength=60) for each in drawn], float))[1]
     assert sums == approx([2 * true_minimum(name, sizes, own[k]).cost for k in drawn], rel=1e-4)

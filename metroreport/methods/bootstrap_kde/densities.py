@@ -11,7 +11,7 @@ from metroreport.methods.contract import Findings
 from metroreport.methods.figures import density_panel
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
 from metroreport.results.findings import per_cent
-from metroreport.shapes.fitting import is_angle
+from metroreport.shapes.shape import is_angle
 from metroreport.stats.kde import KernelDensity, joint_region
 from metroreport.stats.quantiles import chi_square
 from metroreport.units import handy, unit
@@ -95,7 +95,7 @@ def _joint(names: Sequence[str], findings: Findings, settings: Settings) -> Pane
     draws = np.column_stack(
         [x_scale * (first.draws - first.value), y_scale * (second.draws - second.value)]
     )
-    region = joint_region(draws, settings.probability, settings.bandwidth)
+    region = joint_region(draws.T, settings.probability, settings.bandwidth)
     if region.density.ndim < 2:
         return None
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 91))

@@ -12,7 +12,8 @@ from metroreport.methods.contract import Evaluation, Findings
 from metroreport.methods.testing import check, concerning, no_scatter, not_normal, outlier_warnings
 from metroreport.results import ResultWarning
 from metroreport.results.findings import about, warning
-from metroreport.shapes.fitting import Fit, least_sum_of_squares
+from metroreport.shapes.fitted import Fit
+from metroreport.shapes.fitting import least_sum_of_squares
 from metroreport.stats import neighbours, quantiles
 from metroreport.stats.kde import KernelDensity
 from metroreport.units import unit

@@ -2,7 +2,7 @@
 
 from metroreport.language.phrases import say
 from metroreport.methods.bootstrap_kde.subjects import Subject
-from metroreport.shapes.fitting import is_angle, is_length
+from metroreport.shapes.shape import is_angle, is_length
 from metroreport.stats.distributions import Distribution
 from metroreport.uncertainty.estimates import SCALE, Common, Estimate
 from metroreport.uncertainty.sources import Errors

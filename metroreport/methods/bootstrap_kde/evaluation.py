@@ -9,8 +9,8 @@ from metroreport.methods.bootstrap_kde.outcome import Outcome
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.methods.contract import Evaluation, Task
 from metroreport.readings import Role
-from metroreport.shapes.fitting import is_length
 from metroreport.shapes.reflector import Reflector
+from metroreport.shapes.shape import is_length
 from metroreport.stats import quantiles
 from metroreport.stats.distributions import ChiSquare, Distribution
 from metroreport.uncertainty.sources import covariance

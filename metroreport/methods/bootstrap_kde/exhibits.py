@@ -11,7 +11,7 @@ from metroreport.methods.contract import Findings
 from metroreport.methods.tables import correlation_table, with_correlations
 from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
 from metroreport.results.findings import about, given
-from metroreport.shapes.fitting import is_angle, is_pose
+from metroreport.shapes.shape import is_angle, is_pose
 
 _WIDENED = {"none": "plain", "count": "widened", "leverage": "leverage", "blocks": "scaled"}
 

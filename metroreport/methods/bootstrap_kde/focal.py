@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metroreport.methods.bootstrap_kde.settings import Settings
-from metroreport.shapes.fitting import Fit
+from metroreport.shapes.fitted import Fit
 from metroreport.shapes.reflector import B, C, P, Q, R, Reflector, mean_focal_length
 from metroreport.stats.arrays import Array
 from metroreport.stats.kde import joint_region
@@ -47,30 +47,29 @@ def surface(fit: Fit, shape: Reflector, forms: Array | None, settings: Settings)
     rho = np.hypot(*fit.figure.local(fit.points)[:2, 0])
     radii = np.linspace(max(rho.min(), six[R], 0.05 * rho.max()), rho.max(), RADII)
 
-    def ends(of: Array) -> Array:
-        """Indexed [azimuth, radius, figure, coordinate]."""
-        cos, sin = np.cos(angles)[:, None, None], np.sin(angles)[:, None, None]
-        reach = np.outer(radii, np.ones(len(of)))
+    def ends(of: Array, angle: float) -> Array:
+        """Indexed [radius, coordinate, figure]."""
+        cos, sin, reach = np.cos(angle), np.sin(angle), radii[:, None]
         x, y, z = shape.focal_points(reach * cos, reach * sin, of.T)
-        return np.asarray(fit.scale * np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=-1))
+        return np.asarray(fit.scale * np.stack([x * cos + y * sin, y * cos - x * sin, z], axis=1))
 
     focal_length = float(mean_focal_length(six))
     lower = upper = sections = None
     if forms is not None:
         # Opposite rays are mirror images, so half of the azimuths are enough.
-        clouds = ends(forms[:_MOST_RESAMPLES])[: AZIMUTHS // 2]
-        regions = [[_region(cloud, settings) for cloud in row] for row in clouds] * 2
+        clouds = (ends(forms[:_MOST_RESAMPLES], angle) for angle in angles[: AZIMUTHS // 2])
+        regions = [[_region(cloud, settings) for cloud in row] for row in clouds]
         lower, upper = (
-            np.array([[extreme(each, axis=0) for each in row] for row in regions])
+            np.array([[extreme(each, axis=0) for each in row] for row in regions] * 2)
             for extreme in (np.min, np.max)
         )
-        sections = np.array([_outline(np.vstack(row)[:, ::2]) for row in regions])
+        sections = np.array([_outline(np.vstack(row)[:, ::2]) for row in regions] * 2)
     return FocalSurface(
         azimuths,
         fit.scale * radii,
         fit.scale * six[R],
         fit.scale * focal_length,
-        ends(form)[:, :, 0],
+        np.array([ends(form, angle)[..., 0] for angle in angles]),
         lower,
         upper,
         sections,
@@ -79,10 +78,10 @@ def surface(fit: Fit, shape: Reflector, forms: Array | None, settings: Settings)
 
 def _region(cloud: Array, settings: Settings) -> Array:
     # What varies by rounding alone must not count as a dimension.
-    steady = cloud.std(axis=0) < 1e-13 * np.abs(cloud).max()
-    cloud = np.where(steady, cloud[0], cloud)
-    region = joint_region(cloud - cloud[0], settings.probability, settings.bandwidth, cells=36)
-    return np.asarray(region.rim() + cloud[0])
+    offsets = cloud - cloud[:, :1]
+    offsets[offsets.std(axis=1) < 1e-13 * np.abs(cloud).max()] = 0
+    region = joint_region(offsets, settings.probability, settings.bandwidth, cells=36)
+    return np.asarray(region.rim() + cloud[:, 0])
 
 
 def _outline(points: Array) -> Array:

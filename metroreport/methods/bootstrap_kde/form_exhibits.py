@@ -9,7 +9,7 @@ from metroreport.methods.bootstrap_kde.form import ROUND, Form
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import strokes
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
-from metroreport.shapes.fitting import Fit
+from metroreport.shapes.fitted import Fit
 from metroreport.stats.arrays import Array, Indices
 
 _INNER = 0.6

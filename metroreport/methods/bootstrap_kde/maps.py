@@ -8,7 +8,7 @@ from metroreport.methods.bootstrap_kde.subjects import signed_distances
 from metroreport.methods.figures import round_factor, strokes
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
 from metroreport.results.findings import given, per_cent
-from metroreport.shapes.fitting import Fit
+from metroreport.shapes.fitted import Fit
 from metroreport.shapes.weighting import normals
 from metroreport.stats.arrays import Array
 from metroreport.units import Unit, handy

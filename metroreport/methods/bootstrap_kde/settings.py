@@ -4,15 +4,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from metroreport import limits
+from metroreport import limits, shapes
 from metroreport.job.fields import Flag, Whole, described, form
 from metroreport.job.schema import MethodSettings
-from metroreport.shapes import SHAPES
 
 if TYPE_CHECKING:
     ShapeName = str
 else:
-    ShapeName = Literal[tuple(SHAPES)]
+    ShapeName = Literal[tuple(shapes.available())]
 
 
 def _bandwidth(value: object) -> str | float:

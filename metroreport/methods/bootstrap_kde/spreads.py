@@ -14,7 +14,7 @@ from metroreport.methods.bootstrap_kde.estimates import estimate
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.methods.bootstrap_kde.subjects import Subject
 from metroreport.methods.contract import Task
-from metroreport.shapes.fitting import is_length
+from metroreport.shapes.shape import is_length
 from metroreport.stats import bootstrap
 from metroreport.stats.arrays import Array, Indices
 from metroreport.stats.distributions import ChiSquare, Interval, Student

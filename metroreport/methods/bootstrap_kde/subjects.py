@@ -10,8 +10,11 @@ from metroreport import shapes
 from metroreport.methods.bootstrap_kde import weights
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.readings import Readings
-from metroreport.shapes.fitting import Fit, fit, is_pose
-from metroreport.shapes.shape import ShapeError
+from metroreport.shapes.fitted import Fit
+from metroreport.shapes.fitting import fit
+from metroreport.shapes.refitting import refit
+from metroreport.shapes.shape import ShapeError, is_pose
+from metroreport.shapes.zones import width
 from metroreport.stats import bootstrap
 from metroreport.stats.arrays import Array, Indices
 from metroreport.stats.least_squares import fit_linear
@@ -138,7 +141,7 @@ def fitted(table: Readings, settings: Settings) -> Subject:
         raise table.refusal(f"no {settings.shape} can be fitted: {error}") from None
 
     def estimate(drawn: Indices) -> Array:
-        figures, sums, inflation = found.refit(bootstrap.counts(drawn))
+        figures, sums, inflation = refit(found, bootstrap.counts(drawn))
         with np.errstate(all="ignore"):
             columns = [
                 *found.quantities(figures).values(),
@@ -149,7 +152,7 @@ def fitted(table: Readings, settings: Settings) -> Subject:
         return np.column_stack(columns)
 
     values = {name: float(each[0]) for name, each in found.quantities(found.figure).items()}
-    values["rms"] = rms(found, -1)
+    values["rms"] = math.sqrt(np.square(signed_distances(found)).sum() / len(table))
     roots = zip(found.stages, found.linearised_roots(), strict=True)
     sources = [
         Source(stage.residuals, stage.basis, stage.sd, np.pad(root, ((0, 1), (0, 0))))
@@ -166,10 +169,5 @@ def signed_distances(found: Fit, stage: int = -1) -> Array:
     return chosen.distances.reshape(-1, len(found.points)) * (found.scale if chosen.sd else 0.0)
 
 
-def rms(found: Fit, stage: int) -> float:
-    return math.sqrt(np.square(signed_distances(found, stage)).sum() / len(found.points))
-
-
 def form_deviation(found: Fit, stage: int = -1) -> float:
-    distances = signed_distances(found, stage)
-    return float(np.ptp(distances) if len(distances) == 1 else 2 * np.hypot(*distances).max())
+    return width(signed_distances(found, stage))

@@ -8,7 +8,7 @@ from metroreport.language.phrases import say
 from metroreport.methods.contract import Evaluation
 from metroreport.readings import Readings, Role
 from metroreport.results.findings import about, warning
-from metroreport.shapes.fitting import Fit
+from metroreport.shapes.fitted import Fit
 from metroreport.stats import quantiles
 from metroreport.stats.arrays import Array
 from metroreport.units import PLAIN, Unit

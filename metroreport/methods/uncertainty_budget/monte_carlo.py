@@ -127,7 +127,7 @@ def draws(
         block = found[:, start : start + BLOCK]
         errors = local.joint.draw(rng, block.shape[1])
         for row, values in enumerate(local.outputs(errors)):
-            block[row] = values - local.values[row]
+            np.subtract(values, local.values[row], out=block[row])
         for name, error in errors.items() if linearised else ():
             if (slopes := local.sensitivities[:, columns[name]]).any():
                 block[count:] += slopes[:, None] * error

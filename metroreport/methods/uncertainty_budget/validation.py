@@ -16,6 +16,7 @@ from metroreport.stats import propagation
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Sampled
 from metroreport.stats.propagation import BLOCK, FEWEST_TRIALS, Stock
+from metroreport.stats.series import limits_of
 from metroreport.uncertainty.estimates import Estimate
 from metroreport.uncertainty.handing import is_skewed
 from metroreport.uncertainty.sources import Group, Source
@@ -145,8 +146,8 @@ def _validated(
     if not defined.all():
         exact, approximate = exact[defined], approximate[defined]
     if len(exact) / trials > 1 - (1 - probability) / 20:
-        tails = (1 - probability) / 2, (1 + probability) / 2
-        gap = float(np.abs(np.subtract(*np.quantile([exact, approximate], tails, axis=1).T)).max())
+        ends = (limits_of(each, probability) for each in (exact, approximate))
+        gap = float(np.abs(np.subtract(*ends)).max())
     label, tolerance = say("check.monte_carlo", quantity=local.label(index)), _tolerance(u, value)
     outcome = "linear" if local.settings.propagation == "gum" else "second_order"
     return replace(

@@ -1,0 +1,146 @@
+"""A shape as it was fitted: its residuals, its quantities and their linearised covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metroreport.shapes.shape import Figures, Shape, is_angle
+from metroreport.shapes.solver import ROUNDING, moved
+from metroreport.shapes.weighting import Weighted
+from metroreport.stats.arrays import Array, Indices
+from metroreport.stats.least_squares import outliers
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One shape at its minimum, in the scaled coordinates."""
+
+    shape: Shape
+    figure: Figures
+    residuals: Array
+    """Weighted, as are the Jacobian and `sd`."""
+    basis: Array
+    """Q and R with Jacobian · R = Q, orthonormal."""
+    root: Array
+    sd: float
+    rescued: bool
+    """Only the shape's further starts led to this minimum."""
+    distances: Array
+    weighted: Weighted | None
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of a point whose variance is the mean of all."""
+        return self.sd * (self.weighted.typical / self.weighted.least if self.weighted else 1)
+
+    @property
+    def dof(self) -> int:
+        return len(self.residuals) - self.shape.parameters
+
+    def normals(self, weights: Array) -> Array:
+        """QᵀWQ for each row of weights."""
+        size = self.shape.parameters
+        # With many points there are few rows at a time, and all the products would be too many.
+        if len(weights) < size:
+            return np.asarray((weights[:, None] * self.basis.T) @ self.basis)
+        return np.asarray(weights @ self._products).reshape(-1, size, size)
+
+    @cached_property
+    def _products(self) -> Array:
+        return np.einsum("ni,nj->nij", self.basis, self.basis).reshape(len(self.basis), -1)
+
+    def feet(self, points: Array) -> Array:
+        """The nearest points of the shape, in its own frame."""
+        local = self.figure.local(points)
+        for part in self.shape.distances(local.copy(), self.figure.form.T[..., None], ROUNDING):
+            for coordinate, normal in zip(local, part.gradient, strict=True):
+                coordinate -= part.values * normal
+        return local[:, 0].T
+
+    def outliers(self) -> Indices:
+        leverage = np.square(self.basis).sum(axis=1)
+        found = outliers(self.residuals, leverage, self.dof if self.sd else 0)
+        return found % (len(self.residuals) // self.shape.components)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    stages: Sequence[Stage]
+    points: Array
+    """Centred on their centroid, and scaled to a root mean square distance of 1 from it."""
+    centroid: Array
+    scale: float
+    dimensions: int
+
+    @property
+    def figure(self) -> Figures:
+        return self.stages[-1].figure
+
+    def quantities(self, figures: Figures) -> dict[str, Array]:
+        """In the unit of the points. Each direction takes the sign nearest to the full fit's."""
+        found = {}
+        for name, values in self._named(figures).items():
+            if name.endswith("axis"):
+                values = values * np.where(values @ self._directions[name] < 0, -1, 1)[:, None]
+            elif not is_angle(name):
+                values = values * self.scale + (self.centroid if name == "center" else 0)
+            if values.ndim == 1:
+                found[name] = values
+            else:
+                found |= {
+                    f"{name}_{axis}": column
+                    for axis, column in zip("xyz"[: self.dimensions], values.T, strict=False)
+                }
+        return found
+
+    def _named(self, figures: Figures) -> dict[str, Array]:
+        return {
+            name: values
+            for stage in self.stages
+            for name, values in stage.shape.quantities(figures).items()
+        }
+
+    @cached_property
+    def _directions(self) -> dict[str, Array]:
+        found = {
+            name: values[0]
+            for name, values in self._named(self.figure).items()
+            if name.endswith("axis")
+        }
+        kept = "axis" if self.stages[-1].shape.oriented else None
+        return {
+            name: each * (1 if name == kept else np.sign(each[np.abs(each).argmax()]))
+            for name, each in found.items()
+        }
+
+    def linearised_roots(self) -> list[Array]:
+        """For each stage, a matrix R such that R·Rᵀ is the covariance of the quantities."""
+        roots = []
+        for stage in self.stages:
+            # The differences are small enough to be linear, and large enough to beat rounding.
+            lengths = np.linalg.norm(stage.root, axis=0)
+            sizes = np.clip(1e-2 * stage.sd * lengths, 1e-8, 1e-5) / lengths
+            steps = (stage.root * sizes).T
+            uncentred = Fit(self.stages, self.points, np.zeros(3), self.scale, self.dimensions)
+            ahead, behind = (
+                np.array(list(uncentred.quantities(self._carried(stage, each)).values()))
+                for each in (steps, -steps)
+            )
+            change = np.where(
+                np.abs(ahead - behind) > 4 * np.spacing(np.abs(ahead)), ahead - behind, 0
+            )
+            roots.append(change / (2 * sizes) * stage.sd)
+        return roots
+
+    def _carried(self, stage: Stage, steps: Array) -> Figures:
+        """The fit after steps of one stage. A plane turns about its own origin, with its curve."""
+        copies = [0] * len(steps)
+        found = moved(stage.shape, stage.figure[copies], steps)
+        if stage is self.stages[-1]:
+            return found
+        centre = stage.figure.local(self.figure.origin)[:, 0].T
+        return Figures(
+            found.frame, found.origin + found.outward(centre[copies]), self.figure.form[copies]
+        )
