@@ -17,6 +17,7 @@ from web_support import Visitor, site_of
 import metroreport
 from metroreport.laboratory.library import built_in_procedures
 from metroreport.laboratory.settings import load_lab
+from metroreport.web import forms
 from metroreport.workflow.forms import pasting
 from metroreport.workflow.forms.blanks import blank_of
 from metroreport.workflow.forms.filling import Filled
@@ -47,6 +48,12 @@ due = {due}
 [calibrations.values]
 deviation = {{ unit = "µm", at_unit = "mm", at = [10, 50], value = [1, -2], expanded = 0.2, k = 2 }}
 """
+
+
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """On a busy machine a cold worker takes longer than a form waits."""
+    monkeypatch.setattr(forms, "_PATIENCE", 120)
 
 
 def blank(lab, name):
@@ -124,7 +131,7 @@ def test_a_shifted_row_is_refused(lab, text):
 
 
 def test_a_header_puts_the_columns_in_order(lab):
-    for mark in ("", "# "):
+    for mark in ("", "# ", "Gauge A\n", "Gauge A\t\t\t\n"):
         text = f"{mark}M2\tM3\tReference\tM1\n0\t0\t0\t0\n5,3\t5,1\t5\t5,1\n"
         typed = example(lab, "pressure-gauge") | {TABLE: text}
         found = computed(Filled(blank(lab, "pressure-gauge"), typed, {}))
@@ -172,6 +179,9 @@ def test_a_column_in_a_unit_of_its_own_must_name_it(lab):
     text = example(lab, "balance")["table.errors.csv"].replace("U [mg]", "U")
     faults = refused(lab, "balance", **{"table.errors.csv": text})
     assert kinds(faults) == [("table.errors.csv", 1, "which_unit")]
+    title = "Errors" + "\t" * text.partition("\n")[0].count("\t")
+    faults = refused(lab, "balance", **{"table.errors.csv": f"{title}\n{text}"})
+    assert kinds(faults) == [("table.errors.csv", 2, "which_unit")]
 
 
 def test_an_inspection_counts_only_as_it_was_answered(lab):

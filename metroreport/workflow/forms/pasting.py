@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from metroreport.language.phrases import Wording, say
 from metroreport.language.text import decode
-from metroreport.readings.cells import filled_width, is_comment, loosely, uncommented
+from metroreport.readings.cells import filled_width, is_comment, is_reading, loosely, uncommented
 from metroreport.readings.numbers import looks_numeric
 from metroreport.workflow.forms.blanks import Part, Sheet, Use, bare_title
 
@@ -96,8 +96,13 @@ def parsed(text: str, sheet: Sheet, chosen: Collection[Part]) -> Pasted | None:
     delimiter = _delimiter(lines, sheet)
     rows = [_split(each, delimiter) for each in lines]
     first = next((at for at, cells in enumerate(rows) if not _is_remark(cells)), len(rows))
-    if first < len(rows) and _names_columns(rows[first], sheet):
-        return Pasted(rows, first + 1)
+    # Titles may stand above the header, but no numbers.
+    for number, cells in enumerate(rows, 1):
+        if not _is_remark(cells):
+            if _names_columns(cells, sheet):
+                return Pasted(rows, number)
+            if any(map(is_reading, cells)):
+                break
     if first:
         titles = [uncommented(rows[first - 1][0]), *rows[first - 1][1:]]
         if len(titles) > 1 and _names_columns(titles, sheet):
