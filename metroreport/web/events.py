@@ -6,6 +6,9 @@ from datetime import datetime
 
 from metroreport.web.database import Database
 
+OWN_WORK = "created", "changed", "submitted"
+"""With four_eyes, whoever did one of these neither signs nor countersigns."""
+
 
 @dataclass(frozen=True)
 class Event:

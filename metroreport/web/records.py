@@ -19,7 +19,7 @@ from metroreport.web import drafts
 from metroreport.web.access import open_to
 from metroreport.web.downloads import attachment
 from metroreport.web.errands import errand
-from metroreport.web.events import events, note
+from metroreport.web.events import OWN_WORK, events, note
 from metroreport.web.pages import page, t
 from metroreport.web.site import account, asks_secret, lab, site
 from metroreport.web.workers import Rank
@@ -234,7 +234,7 @@ def _had_a_hand(found: Opened) -> bool:
     names = [entry.authorised_by or entry.signer]
     if lab().spec.four_eyes:
         done = events(site().database, number=entry.number)
-        names += [entry.submitted_by, *(e.account for e in done if e.act in ("created", "changed"))]
+        names += [entry.submitted_by, *(e.account for e in done if e.act in OWN_WORK)]
     return account().name.casefold() in map(str.casefold, names)
 
 

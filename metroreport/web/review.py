@@ -4,7 +4,7 @@ import sqlite3
 
 from metroreport.errors import MetroreportError
 from metroreport.web.drafts import changeable, row_of, state_of
-from metroreport.web.events import note
+from metroreport.web.events import OWN_WORK, note
 from metroreport.web.site import account, lab, site
 
 LONGEST_REMARK = 2000
@@ -62,8 +62,7 @@ def sign(id: int, seen: str, secret: str | None) -> None:
 
 
 def barred(connection: sqlite3.Connection, id: int) -> bool:
-    query = (
-        "SELECT 1 FROM events WHERE draft = ? AND account = ? "
-        "AND act IN ('created', 'changed', 'submitted')"
+    done = connection.execute(
+        "SELECT act FROM events WHERE draft = ? AND account = ?", (id, account().name)
     )
-    return lab().spec.four_eyes and bool(connection.execute(query, (id, account().name)).fetchone())
+    return lab().spec.four_eyes and any(act in OWN_WORK for (act,) in done.fetchall())

@@ -16,7 +16,9 @@ from metroreport.archive import register
 from metroreport.archive.records import Entry
 from metroreport.laboratory.settings import load_lab
 from metroreport.signing.generation import new_key
+from metroreport.web import records
 from metroreport.web.downloads import attachment
+from metroreport.web.events import note
 from metroreport.web.pages import catalogue
 from metroreport.workflow.records import browsing, registry
 
@@ -179,6 +181,32 @@ def test_countersigning_needs_a_second_person_and_the_passphrase(lab):
     assert "Signer 2, with the key of Example reviewer" in second.get(f"/archive/{number}").text
     assert found.signatures[1].signer == "Example reviewer"
     assert not any(secret.encode() in each.read_bytes() for each in lab.glob("web.sqlite*"))
+
+
+def test_with_four_eyes_no_one_countersigns_their_own_work(lab, monkeypatch):
+    """The worker's part is left out: an answer of 303 means that it was asked to sign."""
+    monkeypatch.setattr(records, "errand", lambda *_: [])
+    with (lab / "lab.toml").open("a") as file:
+        file.write('\n[countersigner]\nkey = "keys/signer.key"\ncertificate = "keys/signer.pem"\n')
+    people = {"submitted_by": "Last", "authorised_by": "Signer"}
+    with register.locked(lab / "archive") as book:
+        entry = Entry("issued", "K-1", "2026-03-04T10:00:00+00:00", **people)
+        book.append(entry, {entry.pdf: b"no PDF"})
+    app, acts = site_of(lab), ["created", "changed", "submitted", "returned"]
+    with app.extensions["metroreport"].database.writing() as connection:
+        for act in acts:
+            note(connection, act, act, draft=1)
+        note(connection, "Signer", "signed", draft=1, number="K-1")
+    signers = [Visitor(app, name, "signer") for name in (*acts, *people.values())]
+
+    def barred():
+        answers = {each.name: each.post("/archive/K-1/countersign").status_code for each in signers}
+        assert set(answers.values()) == {303, 403}
+        return [name for name, status in answers.items() if status == 403]
+
+    assert barred() == ["Signer"]
+    edit(lab / "lab.toml", "# four_eyes", "four_eyes")
+    assert barred() == ["created", "changed", "submitted", "Last", "Signer"]
 
 
 def test_history(issued):
