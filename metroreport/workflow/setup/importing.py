@@ -78,7 +78,9 @@ def _of_pdf(content: bytes, verification: Verification) -> Incoming:
         notes.append("The certificate's data are simulated.")
     if verification.awaits_countersignature:
         notes.append("The certificate still awaits its countersignature.")
-    if verification.status != "valid":
+    if verification.status == "unavailable":
+        notes.append("The archive cannot be read, so a withdrawal would not show here.")
+    elif verification.status != "valid":
         notes.append("It is not in this archive; only its issuer knows whether it is in force.")
     members = list(_members(results, signed["quantities"]))
     return replace(particulars, due=job.spec.certificate.due, members=members, notes=notes)

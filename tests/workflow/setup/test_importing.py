@@ -4,7 +4,9 @@ Expected values are those that a test wrote into its certificate, unless it says
 """
 
 import json
+import shutil
 import tomllib
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -16,10 +18,13 @@ from pytest import approx
 from support import PARTICULARS, ROOT, edit, run, write_job
 
 import metroreport
+from metroreport import engine, limits
+from metroreport.archive import register
+from metroreport.archive.records import Entry
 from metroreport.laboratory import dsi
 from metroreport.laboratory.dcc import read_dcc
 from metroreport.laboratory.incoming import tabulated
-from metroreport.workflow.setup import standards
+from metroreport.workflow.setup import importing, standards
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
 FILE = Path("standards/T.toml")
@@ -327,6 +332,37 @@ def test_our_pdf_and_its_dcc_give_the_results_as_left(lab):
     assert "no unchanged certificate" in run(*command).err
     assert run("archive", "withdraw", newest()["certificate"], "--reason", "Wrong").status == 0
     assert "withdrawn (Wrong)" in run(*command[:2], pdf, *command[3:]).err
+
+
+def refusal_of(file):
+    done = run("standards", "import", file, "--id", "T", "--due", "2099-01-01")
+    assert done.status == 2 and not FILE.exists()
+    return done.err
+
+
+def test_a_replaced_certificate_is_not_imported(thermometer, tmp_path):
+    pdf, lab = thermometer
+    shutil.copytree(lab, tmp_path, dirs_exist_ok=True)
+    with register.locked(tmp_path / "archive") as book:
+        entry = Entry("issued", "K-2", "2026-03-04T10:00:00+00:00", replaces=pdf.stem)
+        book.append(entry, {entry.pdf: b"no PDF"})
+    assert "replaced by K-2" in refusal_of(pdf)
+
+
+def test_results_that_are_not_reproduced_are_not_imported(thermometer, lab, monkeypatch):
+    def shifted(*given, **options):
+        found = engine.report(*given, **options)
+        b0 = found.quantities["b0"]
+        wrong = replace(b0, value=b0.value + b0.standard_uncertainty / 100)
+        return replace(found, quantities=found.quantities | {"b0": wrong})
+
+    monkeypatch.setattr(importing, "report", shifted)
+    assert "not reproduced (b0 was" in refusal_of(thermometer[0])
+
+
+def test_a_dcc_past_the_limit_is_not_imported(lab):
+    Path("dcc.xml").write_text(dcc().ljust(limits.DCC_BYTES + 1))
+    assert "limit of 20 MB" in refusal_of("dcc.xml")
 
 
 def test_the_list_begins_with_the_overdue_and_names_a_faulty_file(lab):
