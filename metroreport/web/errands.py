@@ -11,6 +11,10 @@ from metroreport.web.workers import Progress, Rank, UnwantedError, workers
 Outcome = TypeVar("Outcome")
 
 
+class TooSlowError(ResourceError):
+    pass
+
+
 def errand(work: Callable[[], Outcome], rank: Rank = Rank.PAGES, seconds: float = 30) -> Outcome:
     """`work` must pickle. It is given up once no one can be expected to wait any longer."""
     return long_errand(partial(_quietly, work), rank, seconds)
@@ -22,7 +26,7 @@ def long_errand(work: Callable[[Progress], Outcome], rank: Rank, seconds: float)
     try:
         return workers().run(work, rank, wanted=lambda: time.monotonic() < end)
     except UnwantedError:
-        raise ResourceError(
+        raise TooSlowError(
             f"this was not done within {seconds:g} s; try again, or use the command line"
         ) from None
 

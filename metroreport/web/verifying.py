@@ -17,7 +17,7 @@ from metroreport.language import notation
 from metroreport.language.text import visible
 from metroreport.results.findings import VERDICTS
 from metroreport.web.access import open_to, uploads
-from metroreport.web.errands import long_errand
+from metroreport.web.errands import TooSlowError, long_errand
 from metroreport.web.pages import catalogue, page, spoken, t
 from metroreport.web.site import site, visitor
 from metroreport.web.workers import Progress, Rank
@@ -70,6 +70,11 @@ def verify() -> ResponseReturnValue:
         decimals=_decimals,
         error=None,
     )
+
+
+@routes.errorhandler(TooSlowError)
+def _too_slow(_error: TooSlowError) -> ResponseReturnValue:
+    return page("verify", 503, found=None, error=t("verify.too_slow"))
 
 
 def _checked(pdf: bytes, *, recompute: bool = False) -> "Verification":

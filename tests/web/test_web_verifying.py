@@ -3,12 +3,14 @@
 import io
 import re
 import shutil
+import threading
 
 import pytest
 from support import edit
 from web_support import Visitor, site_of
 
 from metroreport.laboratory.settings import load_lab
+from metroreport.web import verifying
 from metroreport.workflow.laboratory import found_lab
 from metroreport.workflow.records import registry
 
@@ -33,7 +35,13 @@ def test_three_answers(issued):
     bench = Visitor(site_of(lab), "Bench 1")
     answer = dropped(bench, pdf.read_bytes(), recompute="on")
     assert answers(answer) == ["Yes", "Yes", "Yes"]
-    for words in ("genuine and in force", "EXAMPLE-H3", " ± ", "&lt;i&gt;.pdf"):
+    for words in (
+        "genuine and in force",
+        "EXAMPLE-H3",
+        " ± ",
+        "Fitted correction at 24",
+        "&lt;i&gt;.pdf",
+    ):
         assert words in answer.text
     answer = dropped(bench, pdf.read_bytes(), "de")
     assert answers(answer) == ["Ja", "Ja", "Nicht versucht"]
@@ -75,3 +83,31 @@ def test_what_a_stranger_gets(issued):
     answer = dropped(stranger, content)
     assert answer.status_code >= 400
     assert "signer.pem" not in answer.text
+
+
+def test_what_is_not_done_in_time_gives_no_answer(issued, monkeypatch):
+    lab, pdf = issued
+    bench = Visitor(site_of(lab), "Bench 1")
+    monkeypatch.setattr(verifying, "_TO_RECOMPUTE", 0)
+    answer = dropped(bench, pdf.read_bytes(), recompute="on")
+    assert answers(answer) == ["Yes", "Yes", "Not tried"]
+    assert "could not be finished here" in answer.text
+    monkeypatch.setattr(verifying, "_TO_CHECK", 0)
+    answer = dropped(bench, pdf.read_bytes())
+    assert (answer.status_code, answers(answer)) == (503, [])
+    assert "could not be checked in time" in answer.text
+
+
+def test_strangers_take_turns_and_accounts_do_not_wait(lab, monkeypatch):
+    edit(lab / "lab.toml", "format = 1", "format = 1\npublic_verify = true")
+    app, turn = site_of(lab), threading.BoundedSemaphore(1)
+    monkeypatch.setattr(verifying, "_STRANGERS", turn)
+    monkeypatch.setattr(verifying, "_PATIENCE", 0)
+    stranger = Visitor(app)
+    with turn:
+        answer = dropped(stranger, b"text")
+        assert (answer.status_code, answers(answer)) == (429, [])
+        assert dropped(Visitor(app, "Bench 1"), b"text").status_code == 200
+    # A check that fails gives its turn back.
+    monkeypatch.setattr(verifying, "_TO_CHECK", 0)
+    assert [dropped(stranger, b"text").status_code for _ in "12"] == [503, 503]

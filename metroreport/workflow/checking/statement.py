@@ -2,15 +2,16 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter
 
 from metroreport.job.files import DCC_FILE, JOB_FILE, RESULTS_FILE
+from metroreport.language.phrases import Wording, say
 from metroreport.language.text import decode
-from metroreport.results.findings import VERDICTS
+from metroreport.results.findings import VERDICTS, Quantity, SectionResults
 
 if TYPE_CHECKING:
     from metroreport.certificate.content import Content
@@ -29,6 +30,8 @@ class StatedResult:
     """The point, for a member of a series."""
     stated: str
     verdict: str | None
+    label: str | None = None
+    """As the pages call it, with its section and point; None if that is not recorded."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class _Note:
     headline: tuple[str, ...] = ()
     replaced_blocks: tuple[str, ...] | None = None
     own_style: bool | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """Of the results that a statement shows, in the certificate's first language."""
 
 
 _NOTE = TypeAdapter(_Note)
@@ -70,9 +75,14 @@ _NOTE = TypeAdapter(_Note)
 def note(content: "Content") -> str:
     spec, lab = content.job.spec, content.lab
     look, headline = lab.spec.appearance, []
+    homes: dict[str, tuple[SectionResults, Quantity]] = {}
     for section, part in content.results.parts.items():
-        own = part.report.exhibits.headline if part.report else ()
-        headline += [f"{section}.{name}" if section else name for name in own]
+        if own := part.report:
+            prefix = f"{section}." if section else ""
+            headline += [prefix + name for name in own.exhibits.headline]
+            homes |= {prefix + name: (part, each) for name, each in own.quantities.items()}
+    decided = {name: each.verdict for name, each in content.results.decisions.items()}
+    shown, spoken = _foremost(content.results.quantities, decided, headline), content.languages[0]
     found = _Note(
         spec.instrument.name,
         spec.instrument.serial,
@@ -81,8 +91,29 @@ def note(content: "Content") -> str:
         tuple(headline),
         reach_of(lab.text(look.template, "appearance.template")) if look.template else (),
         bool(look.css),
+        {name: spoken.plain(_label(*homes[name])) for name in shown if name in homes},
     )
     return _NOTE.dump_json(found).decode()
+
+
+def _label(part: SectionResults, quantity: Quantity) -> Wording:
+    label = quantity.presentation.label
+    if part.state:
+        label = say(
+            "section.in_state", text=label, state=say(f"section.{part.state.replace(' ', '_')}")
+        )
+    return (part.title, label) if part.title else label
+
+
+def _foremost(
+    names: Collection[str], decided: Mapping[str, str], headline: Iterable[str]
+) -> list[str]:
+    worst_first = sorted(decided, key=lambda name: -VERDICTS.index(decided[name]))
+    failing = [name for name in worst_first if decided[name] != "pass"]
+    chosen = {*(name for name in headline if name in names), *decided} or names
+    return list(dict.fromkeys([*failing, *(name for name in names if name in chosen)]))[
+        :_MOST_RESULTS
+    ]
 
 
 def reach_of(source: str) -> tuple[str, ...]:
@@ -138,20 +169,18 @@ def _unnoted(files: Mapping[str, bytes]) -> _Note:
 def _statement(results: Mapping[str, Any], known: _Note) -> Statement:
     quantities = results["quantities"]
     decided = {name: each["verdict"] for name, each in results["decisions"].items()}
-    worst_first = sorted(decided, key=lambda name: -VERDICTS.index(decided[name]))
-    failing = [name for name in worst_first if decided[name] != "pass"]
-    headline = [name for name in known.headline if name in quantities]
-    foremost = {*headline, *decided} or quantities
-    others = [name for name in quantities if name in foremost]
-    names = list(dict.fromkeys([*failing, *others]))[:_MOST_RESULTS]
     return Statement(
         instrument=known.instrument,
         serial=known.serial,
         results=tuple(
             StatedResult(
-                name, _point(quantities[name]), str(quantities[name]["stated"]), decided.get(name)
+                name,
+                _point(quantities[name]),
+                str(quantities[name]["stated"]),
+                decided.get(name),
+                known.labels.get(name),
             )
-            for name in names
+            for name in _foremost(quantities, decided, known.headline)
         ),
         result_count=len(quantities),
         verdicts={state: str(verdict) for state, verdict in verdicts_of(results).items()},

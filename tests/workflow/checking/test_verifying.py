@@ -10,9 +10,12 @@ import time_machine
 from support import HEAD, JOBS, PARTICULARS, ROOT, assert_pdfa, edit, refused, run, text_of
 
 import metroreport
+from metroreport import engine
+from metroreport.certificate.content import Content
+from metroreport.laboratory.settings import load_lab
 from metroreport.signing import validation
 from metroreport.signing.certificates import certificates
-from metroreport.workflow.checking.statement import reach_of
+from metroreport.workflow.checking.statement import note, reach_of, statement
 
 FORMAT_1 = ROOT / "tests/fixtures/format-1"
 
@@ -112,6 +115,15 @@ def test_verify_says_what_is_embedded_whatever_the_template_prints(lab):
     assert json.loads(run("verify", pdf, "--json").out)["statement"]["verdicts"] == {"all": "fail"}
 
 
+def test_the_note_has_the_labels_of_the_pages(lab):
+    job = engine.opened(JOBS / "procedures/pressure-gauge")
+    content = Content(job, engine.report(job), load_lab(lab), "1", datetime.now(UTC), "")
+    files = {"results.json": content.results.to_json().encode()}
+    first = statement(files, note(content).encode()).results[0]
+    assert first.name == "found.E[1]"
+    assert " ".join(first.label.split()) == "Errors of indication, Error at 0 bar, as found"
+
+
 def test_the_headline_is_that_of_the_page(thermometer):
     said = metroreport.verify(thermometer[0]).statement
     assert (said.replaced_blocks, said.own_style, said.demonstration) == ((), False, False)
@@ -137,4 +149,4 @@ def test_a_certificate_of_the_first_release_does_not_say_how_it_was_set():
     found = metroreport.verify(FORMAT_1 / "certificate.pdf", trust=[FORMAT_1 / "signer.pem"])
     assert (found.ok, found.statement.replaced_blocks) == (True, None)
     assert found.statement.instrument in text_of(FORMAT_1 / "certificate.pdf")[0]
-    assert found.statement.results
+    assert {each.label for each in found.statement.results} == {None}
