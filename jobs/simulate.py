@@ -1,10 +1,26 @@
-"""Writes the readings of the simulated examples: python jobs/simulate.py"""
+"""Writes the readings of the simulated examples and procedures: python jobs/simulate.py"""
 
 from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+
+# Function, range, unit, applied values, frequency in Hz, the meter's % and digits, the source's ppm
+METER = [
+    ("DC voltage", 600, "mV", [540], "", 0.5, 2, 60),
+    ("DC voltage", 6, "V", [0.6, 5.4, -5.4], "", 0.5, 2, 50),
+    ("DC voltage", 60, "V", [54], "", 0.5, 2, 55),
+    ("DC voltage", 600, "V", [540], "", 0.5, 2, 55),
+    ("AC voltage", 6, "V", [5.4], 50, 1.0, 3, 400),
+    ("AC voltage", 6, "V", [5.4], 1000, 2.0, 3, 400),
+    ("AC voltage", 600, "V", [540], 50, 1.0, 3, 500),
+    ("DC current", 60, "mA", [54], "", 1.0, 3, 150),
+    ("DC current", 6, "A", [5.4], "", 1.0, 3, 600),
+    ("Resistance", 600, "Ω", [540], "", 0.9, 2, 100),
+    ("Resistance", 6, "kΩ", [5.4], "", 0.9, 1, 100),
+    ("Resistance", 600, "kΩ", [540], "", 0.9, 1, 150),
+]
 
 
 def table(header, rows):
@@ -211,6 +227,118 @@ def comparator():
     return {"comparator/readings.csv": table("position,x_nominal,y_nominal,x,y,use", rows)}
 
 
+def pressure_gauge():
+    """A span error of 0.1 %, hysteresis of up to 5 mbar and 0.8 mbar of noise, read to 1 mbar."""
+    rng = np.random.default_rng(61)
+    reference = np.linspace(0, 10, 9)
+    loop = 0.0025 * np.sin(np.pi * reference / 10)
+    series = [
+        0.001 + 1.001 * reference + way * loop + rng.normal(0, 0.0008, 9) for way in (-1, 1, -1)
+    ]
+    rows = (",".join(f"{p:z.3f}" for p in row) for row in zip(reference, *series, strict=True))
+    return {"procedures/pressure-gauge/readings.csv": table("Reference,M1,M2,M3", rows)}
+
+
+def balance_procedure():
+    """A span error of 2 mg/kg, corner errors of up to 0.2 mg, 0.07 mg of noise; read to 0.1 mg."""
+    rng = np.random.default_rng(18)
+
+    def shown(mass):
+        return f"{mass * (1 + 2e-6) + rng.normal(0, 7e-5):z.4f}"
+
+    corners = {"centre": 0, "front left": 1, "back left": 2, "back right": -1, "front right": -2}
+    # Each load in g with its conventional mass, and in mg the U of that and the weights' MPE.
+    weights = [
+        (0, 0, 0, 0),
+        (50, 49.99997, 0.03, 0.1),
+        (100, 100.00004, 0.05, 0.16),
+        (150, 150.00001, 0.08, 0.26),
+        (200, 200.00009, 0.1, 0.3),
+        (220, 220.00011, 0.125, 0.38),
+    ]
+    return {
+        "procedures/balance/repeatability.csv": table(
+            "Load,Indication", [f"100,{shown(100.00004)}" for _ in range(10)]
+        ),
+        "procedures/balance/eccentricity.csv": table(
+            "Position,Load,Indication",
+            [f"{name},100,{shown(100.00004 + 1e-4 * off)}" for name, off in corners.items()],
+        ),
+        "procedures/balance/errors.csv": table(
+            "Load,Mass,U [mg],Weights MPE [mg],Indication",
+            [f"{load},{mass:.5f},{U},{mpe},{shown(mass)}" for load, mass, U, mpe in weights],
+        ),
+    }
+
+
+def pipette():
+    """It delivers 0.9 µL too much less 0.3 %, scatters by 0.2 µL + 0.06 %; 1.0031 µL weigh 1 mg."""
+    rng = np.random.default_rng(8655)
+    selected = np.repeat([100, 500, 1000], 10)
+    volume = 0.997 * selected + 0.9 + rng.normal(0, 0.2 + 0.0006 * selected)
+    rows = (f"{at},{mass:.2f}" for at, mass in zip(selected, volume / 1.0031 - 0.02, strict=True))
+    return {"procedures/pipette/readings.csv": table("Volume [µL],Mass [mg]", rows)}
+
+
+def multimeter():
+    """6000 counts; the gain errors of the ranges scatter by a fifth of their limits."""
+    rng = np.random.default_rng(6000)
+    rows = []
+    for function, full, unit, values, frequency, percent, digits, ppm in METER:
+        gain, step = 1 + rng.normal(0, percent / 500), full / 6000
+        places = round(-np.log10(step))
+        for applied in values:
+            limit = round(abs(applied) * ppm * 1e-6 + step / 50, places + 2)
+            rows.append(
+                f"{function},{full},{frequency},{applied},{applied * gain:.{places}f},{step},"
+                f"{limit / 4:.{places + 3}f},{limit:.{places + 2}f},{unit},{percent},{digits}"
+            )
+    header = "Function,Range,Frequency [Hz],Applied,Reading,Resolution,"
+    header += "Calibrator U,Calibrator limit,Unit,Of reading [%],Digits"
+    return {"procedures/multimeter/readings.csv": table(header, rows)}
+
+
+def torque_wrench():
+    """It releases 1.2 % early, with a scatter of 0.3 %."""
+    rng = np.random.default_rng(6789)
+    rows = (
+        f"clockwise,{target},{target * rng.normal(0.988, 0.003):.2f}"
+        for target in np.repeat([20, 60, 100], 5)
+    )
+    return {"procedures/torque-wrench/readings.csv": table("Direction,Target,Measured", rows)}
+
+
+def thermo_hygrometer_procedure():
+    """Errors of offset and slope, in a chamber that wanders by 0.03 K and 0.1 %RH."""
+    rng = np.random.default_rng(58)
+
+    def rows(points, offset, slope, wander):
+        for point in points:
+            for true in point + rng.normal(0, 3 * wander) + rng.normal(0, wander, 5):
+                yield f"{point},{true:.2f},{offset + slope * true + rng.normal(0, wander):.1f}"
+
+    header = "Set point,Reference,Indication"
+    return {
+        "procedures/thermo-hygrometer/temperature.csv": table(
+            header, rows([10, 23, 40], 0.2, 0.994, 0.03)
+        ),
+        "procedures/thermo-hygrometer/humidity.csv": table(
+            f"Air temperature [°C],{header}",
+            (f"23,{row}" for row in rows([20, 50, 80], 1.4, 0.975, 0.1)),
+        ),
+    }
+
+
+def micrometer():
+    """A pitch error of 60 ppm, 0.5 µm with each turn of the spindle, and 0.4 µm of noise."""
+    rng = np.random.default_rng(25)
+    nominal = np.array([2.5, 5.1, 7.7, 10.3, *[12.9] * 6, 15, 17.6, 20.2, 22.8, 25])
+    shown = nominal * 1.00006 + 0.0005 * np.sin(2 * np.pi * nominal / 0.5)
+    shown += rng.normal(0, 0.0004, len(nominal))
+    rows = (f"{x:.1f},{y:.3f}" for x, y in zip(nominal, shown, strict=True))
+    return {"procedures/micrometer/readings.csv": table("Nominal,Reading", rows)}
+
+
 def selftest():
     """Readings whose least-squares solutions are known exactly."""
     grid = np.array([complex(x, y) for y in range(100, -101, -50) for x in range(-100, 101, 50)])
@@ -264,6 +392,13 @@ SIMULATIONS = [
     baseline,
     total_station,
     comparator,
+    pressure_gauge,
+    balance_procedure,
+    pipette,
+    multimeter,
+    torque_wrench,
+    thermo_hygrometer_procedure,
+    micrometer,
     selftest,
 ]
 

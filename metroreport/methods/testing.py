@@ -47,12 +47,14 @@ def not_normal(residuals: Array, names: Sequence[str]) -> list[ResultWarning]:
 
 
 def concerning(
-    code: str, names: Sequence[str], estimates: Mapping[str, Estimate], **fillings: Wording
+    key: str, names: Sequence[str], estimates: Mapping[str, Estimate], **fillings: Wording
 ) -> list[ResultWarning]:
-    """A warning that names the results it is about, if there are any."""
+    """A warning that names the results it is about, if there are any.
+
+    What follows a hyphen in the key chooses the sentence, and is no part of the code.
+    """
+    if not names:
+        return []
     results = abridged((estimates[name].label for name in names), 6)
-    return (
-        [warning(code, say(f"warning.{code}", results=results, **fillings), tuple(names))]
-        if names
-        else []
-    )
+    phrase = say(f"warning.{key}", results=results, **fillings)
+    return [warning(key.partition("-")[0], phrase, tuple(names))]

@@ -49,7 +49,7 @@ class Stage:
 
     @cached_property
     def _products(self) -> Array:
-        return np.einsum("ni,nj->nij", self.basis, self.basis).reshape(len(self.basis), -1)
+        return (self.basis[:, :, None] * self.basis[:, None]).reshape(len(self.basis), -1)
 
     def feet(self, points: Array) -> Array:
         """The nearest points of the shape, in its own frame."""

@@ -31,7 +31,8 @@ def _binned(positions: Array, shape: Sequence[int]) -> Array:
         cells = position.astype(int)
         places, above = places * size + cells, shares * (position - cells)
         places, shares = np.vstack([places, places + 1]), np.vstack([shares - above, above])
-    return np.bincount(places.ravel(), shares.ravel(), math.prod(shape)).reshape(shape)
+    found = np.bincount(places.ravel(), shares.ravel(), math.prod(shape))
+    return np.asarray(found, dtype=float).reshape(shape)
 
 
 def _level(density: Array, probability: float) -> float:

@@ -1,6 +1,7 @@
 """Linear least squares, by SVD of the scaled design matrix: the core of three methods."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ class LinearFit:
     """Observed minus fitted, unweighted."""
     weights: Array
     leverage: Array
+    rivals: Sequence[Array] = ()
+    """Of a nonlinear fit: the coefficients at the few lowest minima that were found."""
 
     @property
     def dof(self) -> int:
@@ -46,8 +49,12 @@ class LinearFit:
         """gᵀ(XᵀPX)⁻¹g for each row g."""
         return np.asarray(np.square(rows @ self.root).sum(axis=-1))
 
+    @property
+    def weighted_residuals(self) -> Array:
+        return self.residuals * np.sqrt(self.weights)
+
     def outliers(self, among: int = 0) -> Indices:
-        return outliers(self.residuals * np.sqrt(self.weights), self.leverage, self.dof, among)
+        return outliers(self.weighted_residuals, self.leverage, self.dof, among)
 
 
 def fit_linear(design: Array, observed: Array, weights: Array | None = None) -> LinearFit:
@@ -90,6 +97,12 @@ def outliers(residuals: Array, leverage: Array, dof: int, among: int = 0) -> Ind
     own = np.where(checked, residuals**2 / np.where(checked, 1 - leverage, 1), 0)
     critical = student(1 - 0.025 / (among or len(residuals)), dof - 1)
     return np.flatnonzero(own * (dof - 1) > critical**2 * (total - own))
+
+
+def standardised(residuals: Array, leverage: Array) -> Array:
+    """Weighted residuals brought to one variance, without those that nothing checks."""
+    checked = leverage < 1 - 1e-6
+    return np.asarray(residuals[checked] / np.sqrt(1 - leverage[checked]))
 
 
 def is_exact(sd: float, observed: Array) -> bool:

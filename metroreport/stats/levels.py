@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from metroreport.stats.arrays import Array, Indices
-from metroreport.stats.least_squares import LinearFit
+from metroreport.stats.least_squares import LinearFit, standardised
 from metroreport.stats.quantiles import fisher
-
-_SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ class LackOfFit:
     """The standardised deviations of the repeats from their means."""
 
 
-def lack_of_fit(fit: LinearFit, levels: Levels) -> LackOfFit | None:
+def lack_of_fit(fit: LinearFit, levels: Levels, significance: float = 0.05) -> LackOfFit | None:
     """The F test against pure error; None if it passes, or if there are no repeats to make it."""
     within_dof = len(fit.residuals) - len(levels.values)
     between_dof = fit.dof - within_dof
@@ -56,16 +54,10 @@ def lack_of_fit(fit: LinearFit, levels: Levels) -> LackOfFit | None:
     means, totals = levels.means(fit.residuals, fit.weights), levels.sums(fit.weights)
     deviations = (fit.residuals - means[levels.of_reading]) * np.sqrt(fit.weights)
     between, within = totals @ means**2 / between_dof, deviations @ deviations / within_dof
-    if between <= fisher(1 - _SIGNIFICANCE, between_dof, within_dof) * within:
+    if between <= fisher(1 - significance, between_dof, within_dof) * within:
         return None
     standard = standardised(deviations, fit.weights / totals[levels.of_reading])
     return LackOfFit(math.sqrt(within), within_dof, float(np.mean(1 / levels.counts)), standard)
-
-
-def standardised(residuals: Array, leverage: Array) -> Array:
-    """Weighted residuals brought to one variance, without those that nothing checks."""
-    checked = leverage < 1 - 1e-9
-    return np.asarray(residuals[checked] / np.sqrt(1 - leverage[checked]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Nonlinear least squares: the lowest minimum that a wide search finds, checked, or an error."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,8 @@ _STARTS, _ROUNDS, _STEPS = 96, 8, 60
 _SEARCHED = 300
 """The search looks at so many points; its best results are then fitted to all."""
 _POLISHED = 4
+_CRAWLING = 1e-5
+"""Of the sum of squares, in one step."""
 _ALIKE = 1e-7
 """Sums of squares that differ by less are the same minimum, or twins."""
 
@@ -32,9 +35,12 @@ def fit_nonlinear(problem: Problem, start: Array, has_pole: Callable[[Array], bo
     few = problem.only(order[np.unique(np.linspace(0, len(order) - 1, _SEARCHED).astype(int))])
     points, sums = _search(few, start, has_pole)
     # A pole beside a zero can swallow any one reading, and so wins a little for no reason.
-    candidates = _lowest(points, sums, has_pole)
-    polished = [_polished(problem, each) for each in candidates]
-    if not (polished := [each for each in polished if not has_pole(each)]):
+    polished: list[Array] = []
+    for point in _lowest(points, sums, has_pole):
+        least = min((_sum(problem, each) for each in polished), default=np.inf)
+        if not has_pole(point := _polished(problem, point, least)):
+            polished.append(point)
+    if not polished:
         raise PoleError if np.isfinite(sums).any() else NoMinimumError
     best = min(polished, key=lambda each: _sum(problem, each))
     if has_pole(points[sums.argmin()]) and _sum(few, best) > 4 * _tie(few, sums.min()):
@@ -44,7 +50,7 @@ def fit_nonlinear(problem: Problem, start: Array, has_pole: Callable[[Array], bo
     nearest = _polished(problem, nearest)
     if _sum(problem, nearest) <= _tie(problem, _sum(problem, best)) and not has_pole(nearest):
         best = nearest
-    return _checked(problem, best)
+    return replace(_checked(problem, best), rivals=polished)
 
 
 def refit(problem: Problem, near: Array) -> LinearFit:
@@ -66,6 +72,14 @@ def profile_ratios(problem: Problem, fit: LinearFit, reach: float) -> Array:
         sums = descend(problem, starts, _STEPS, held=index)[1].reshape(2, 2).min(axis=0)
         ratios.append(np.sqrt(np.maximum(sums - fit.sum_of_squares, 0)) / reach)
     return np.array(ratios)
+
+
+def rivals_within(problem: Problem, fit: LinearFit, reach: float) -> list[Array]:
+    """The other minima whose sum of squares is higher by less than reach²."""
+    if not fit.rivals:
+        return []
+    points, sums = descend(problem, np.array(fit.rivals), 0)
+    return list(points[sums < fit.sum_of_squares + reach**2])
 
 
 def _search(
@@ -155,29 +169,43 @@ def _relabelled(problem: Problem, point: Array, start: Array) -> Array:
     return point
 
 
-def _polished(problem: Problem, point: Array) -> Array:
-    """By a trust region; then by Gauss-Newton, which sees what the sum's rounding hides."""
+def _polished(problem: Problem, point: Array, to_beat: float = np.inf) -> Array:
+    """By a trust region; then by Gauss-Newton, which sees what the sum's rounding hides.
+
+    One that falls so slowly that it will never beat the given sum is left where it is.
+    """
     from scipy.optimize import least_squares
 
+    @lru_cache(maxsize=1)
+    def at(parameters: bytes) -> tuple[Array, Array]:
+        found, gradients = problem.at(np.frombuffer(parameters))
+        return found if np.isfinite(gradients).all() else found * np.nan, -gradients
+
     def residuals(parameters: Array) -> Array:
-        found, gradients = problem.at(parameters)
-        return found if np.isfinite(gradients).all() else found * np.nan
+        return at(parameters.tobytes())[0]
 
     def jacobian(parameters: Array) -> Array:
-        return -problem.at(parameters)[1]
+        return at(parameters.tobytes())[1]
+
+    def descended(start: Array, tolerance: float) -> Array:
+        return least_squares(
+            residuals,
+            start,
+            jacobian,
+            x_scale="jac",
+            ftol=tolerance,
+            xtol=1e-15,
+            gtol=None,
+            max_nfev=300,
+        ).x
 
     with np.errstate(all="ignore"):
         try:
-            point = least_squares(
-                residuals,
-                point,
-                jacobian,
-                x_scale="jac",
-                ftol=1e-14,
-                xtol=1e-15,
-                gtol=None,
-                max_nfev=300,
-            ).x
+            if np.isfinite(to_beat):
+                point = descended(point, _CRAWLING)
+                if _sum(problem, point) > 1.05 * to_beat:
+                    return point
+            point = descended(point, 1e-14)
             offset, step = _gauss_newton(problem, point)
             level = _tie(problem, _sum(problem, point))
             for _ in range(30):

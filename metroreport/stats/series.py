@@ -13,10 +13,16 @@ def deviations(values: Array) -> Array:
     return np.asarray(shifted - shifted.mean(axis=0))
 
 
+def mean(values: Array) -> float:
+    """Exactly the value, for readings that are all alike."""
+    return float(values[0] + np.mean(values - values[0]))
+
+
 def mean_and_uncertainty(values: Array) -> tuple[float, float]:
     count = len(values)
-    mean = float(values[0] + np.mean(values - values[0]))
-    return mean, math.sqrt(float(np.square(deviations(values)).sum()) / (count * (count - 1)))
+    return mean(values), math.sqrt(
+        float(np.square(deviations(values)).sum()) / (count * (count - 1))
+    )
 
 
 def limits_of(draws: Array, probability: float) -> tuple[float, float]:

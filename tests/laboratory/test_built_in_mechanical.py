@@ -1,6 +1,5 @@
 """The built-in procedures pressure-gauge, balance and pipette."""
 
-import runpy
 import shutil
 import tomllib
 from pathlib import Path
@@ -37,12 +36,6 @@ def width(full):
 def assert_agrees(found, expected, rel=1e-9):
     assert found.value == pytest.approx(expected.x, rel=rel, abs=1e-12)
     assert found.standard_uncertainty == pytest.approx(expected.u, rel=rel)
-
-
-def test_the_sheets_come_from_their_script():
-    for simulation in runpy.run_path(JOBS / "simulate_mechanical.py")["SIMULATIONS"]:
-        for name, text in simulation().items():
-            assert (EXAMPLES / name).read_text(encoding="utf-8") == text
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import runpy
 import shutil
 from pathlib import Path
 
@@ -51,12 +50,6 @@ def within(*half_widths):
 
 def assert_agrees(found, expected):
     assert (found.value, found.standard_uncertainty) == approx((expected.x, expected.u), rel=1e-6)
-
-
-def test_the_sheets_are_those_that_the_script_writes():
-    for simulation in runpy.run_path(JOBS / "simulate_workshop.py")["SIMULATIONS"]:
-        for name, text in simulation().items():
-            assert (PROCEDURES / name).read_text(encoding="utf-8") == text
 
 
 @pytest.mark.parametrize("name", ["multimeter", "torque-wrench", "thermo-hygrometer", "micrometer"])

@@ -73,6 +73,15 @@ def test_scatter_pooled_over_points_serves_a_single_reading():
     assert_like(results.quantities["E[4]"], ureal(0.1, s, 5))
 
 
+@pytest.mark.parametrize(
+    ("pooled", "said"),
+    [("true", True), ('"20 µm"', True), ('"= sd([Run 1], [Run 2], [Run 3])"', False)],
+)
+def test_only_another_scatter_than_a_points_own_is_called_pooled(pooled, said):
+    results = budget(ERROR + f"inputs.x = {{ {SIDE_BY_SIDE}, pooled = {pooled} }}")
+    assert ("model.pooled" in [each.key for each in results.exhibits.items["method"]]) == said
+
+
 def test_known_scatter_has_its_own_dof():
     results = budget(ERROR + f'inputs.x = {{ {SIDE_BY_SIDE}, pooled = "20 µm", dof = 9 }}')
     assert_like(results.quantities["E[2]"], ureal(0.01, 0.02 / 2**0.5, 9))

@@ -217,3 +217,15 @@ def test_a_parameter_on_a_scale_with_a_zero_of_its_own_has_no_unit():
         results = fit(method, f'units = {{ reference = "{unit}", indication = "V" }}')
         assert (results.quantities["x0"].unit or "") == expected
         assert results.quantities["k"].unit == f"V/{unit}"
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize(("height", "warned"), [(0.99, True), (0.5, False)])
+def test_a_second_minimum_that_fits_as_well_is_warned_of(height, warned, stated):
+    """One peak is fitted to two. Taking the lower adds √π(1 − h²) to the sum: 0.035 or 1.3."""
+    x = np.arange(21.0)
+    y = np.exp(-((x - 5) ** 2) / 2) + height * np.exp(-((x - 15) ** 2) / 2)
+    known = {"u_indication": 0 * x + 0.3, "u_reference": 0 * x + 0.01} if stated else {}
+    method = 'function = "a*exp(-(x - c)^2/2)"\nstart = { a = 1, c = 6 }'
+    results = compute("prediction-variance", method, csv(reference=x, indication=y, **known))
+    assert ("second_minimum" in codes(results)) == warned

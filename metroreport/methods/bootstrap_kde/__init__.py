@@ -3,8 +3,8 @@
 from metroreport.job.data import DataTable
 from metroreport.methods.bootstrap_kde.diagnostics import review
 from metroreport.methods.bootstrap_kde.evaluation import evaluate
-from metroreport.methods.bootstrap_kde.exhibits import exhibits
+from metroreport.methods.bootstrap_kde.exhibits import present
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.methods.contract import Method
 
-METHOD = Method(Settings, DataTable, evaluate, exhibits, example="ring-gauge", review=review)
+METHOD = Method(Settings, DataTable, evaluate, present, example="ring-gauge", review=review)

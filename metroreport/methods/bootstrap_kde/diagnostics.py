@@ -16,6 +16,7 @@ from metroreport.shapes.fitted import Fit
 from metroreport.shapes.fitting import least_sum_of_squares
 from metroreport.stats import neighbours, quantiles
 from metroreport.stats.kde import KernelDensity
+from metroreport.stats.least_squares import standardised
 from metroreport.units import unit
 
 _AMPLE_DOF = 15
@@ -66,7 +67,8 @@ def of_the_residuals(outcome: Outcome) -> Evaluation:
     if subject.fit and _are_systematic(subject.fit):
         found.append(warning("systematic_residuals", say("warning.systematic_residuals")))
     if (last := subject.sources[-1]).sd and outcome.settings.statistic in (None, "sd"):
-        found += not_normal(last.standardised, ["residual_sd" if subject.fit else "sd"])
+        residuals = standardised(last.residuals, np.square(last.basis).sum(axis=1))
+        found += not_normal(residuals, ["residual_sd" if subject.fit else "sd"])
     return Evaluation(warnings=found)
 
 

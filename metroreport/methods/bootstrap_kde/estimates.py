@@ -1,6 +1,7 @@
 """What each result of a form analysis is: its label, its unit, and what it depends on."""
 
-from metroreport.language.phrases import say
+from metroreport.language.catalogue import language
+from metroreport.language.phrases import Wording, say
 from metroreport.methods.bootstrap_kde.subjects import Subject
 from metroreport.shapes.shape import is_angle, is_length
 from metroreport.stats.distributions import Distribution
@@ -12,11 +13,23 @@ _DEVIATIONS = ("rms", "residual_sd", "form_deviation", "flatness")
 _TWINS = {"radius": {"diameter": 0.5}, "diameter": {"radius": 2.0}}
 
 
+def is_translated(key: str) -> bool:
+    """A new shape need not be: it is then called by its own names."""
+    return key in language().messages
+
+
+def _label(name: str) -> Wording:
+    stem, _, axis = name.rpartition("_")
+    key, fillings = (stem, {"axis": axis}) if axis in ("x", "y", "z") else (name, {})
+    if is_translated(f"form.{key}"):
+        return say(f"form.{key}", **fillings)
+    return name.replace("_", " ").capitalize()
+
+
 def estimate(
     subject: Subject, name: str, known: Distribution | float, errors: Errors | None = None
 ) -> Estimate:
-    stem, _, axis = name.rpartition("_")
-    label = say(f"form.{stem}", axis=axis) if axis in ("x", "y", "z") else say(f"form.{name}")
+    label = _label(name)
     value = known.value if isinstance(known, Distribution) else known
     if is_angle(name):
         # An error of scale leaves an angle as it is.

@@ -5,6 +5,7 @@ import numpy as np
 from metroreport.language import notation
 from metroreport.language.phrases import Amount, Wording, say
 from metroreport.methods.bootstrap_kde import densities, form_exhibits, maps
+from metroreport.methods.bootstrap_kde.estimates import is_translated
 from metroreport.methods.bootstrap_kde.outcome import Outcome
 from metroreport.methods.bootstrap_kde.subjects import Subject, signed_distances
 from metroreport.methods.contract import Findings
@@ -16,7 +17,7 @@ from metroreport.shapes.shape import is_angle, is_pose
 _WIDENED = {"none": "plain", "count": "widened", "leverage": "leverage", "blocks": "scaled"}
 
 
-def exhibits(outcome: Outcome, findings: Findings) -> Exhibits:
+def present(outcome: Outcome, findings: Findings) -> Exhibits:
     subject, settings, names = outcome.subject, outcome.settings, list(findings.quantities)
     form, pose = (
         [name for name in names if not is_pose(name)],
@@ -72,7 +73,9 @@ def _method(outcome: Outcome) -> list[Wording]:
     if settings.statistic:
         said = [say("form.method.series", count=count)]
     else:
-        said = [say("form.method.shape", count=count, shape=say(f"form.shape.{settings.shape}"))]
+        key, name = f"form.shape.{settings.shape}", settings.shape or ""
+        shape = say(key) if is_translated(key) else say("form.other_shape", name=name)
+        said = [say("form.method.shape", count=count, shape=shape)]
     if outcome.subject.fit and len(outcome.subject.fit.stages) > 1:
         said.append(say("form.method.projected"))
     if outcome.subject.fit and outcome.subject.fit.stages[-1].weighted:

@@ -15,4 +15,4 @@ class Outcome:
     subject: Subject
     spread: Spread
     focal: FocalSurface | None
-    form: Form | None = None
+    form: Form | None

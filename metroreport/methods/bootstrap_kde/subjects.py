@@ -39,12 +39,6 @@ class Source:
     def dof(self) -> int:
         return len(self.basis) - len(self.basis.T)
 
-    @property
-    def standardised(self) -> Array:
-        """The residuals as if each had the same variance; without those that the fit fixes."""
-        free = 1 - np.square(self.basis).sum(axis=1)
-        return np.asarray(self.residuals[free > 1e-6] / np.sqrt(free[free > 1e-6]))
-
 
 @dataclass(frozen=True, eq=False)
 class Subject:

@@ -12,7 +12,8 @@ from metroreport.methods.hpd_interval.slopes import shows_slopes
 from metroreport.methods.testing import concerning, not_normal, outlier_warnings
 from metroreport.results import ResultWarning
 from metroreport.results.findings import about, given, warning
-from metroreport.stats import quantiles
+from metroreport.stats.least_squares import standardised
+from metroreport.stats.levels import Levels, lack_of_fit
 from metroreport.stats.mixture import average
 from metroreport.uncertainty.budgets import beyond_scatter
 from metroreport.units import unit
@@ -64,9 +65,9 @@ def _of_residuals(outcome: Outcome) -> Iterator[ResultWarning]:
             row for each in np.intersect1d(outliers, lines) for row in survey.rows[each - start]
         )
         yield from outlier_warnings(rows, survey.table.record.file)
-        checked = lines[fit.leverage[lines] < 1 - 1e-6]
-        weights = fit.weights[checked] / (1 - fit.leverage[checked])
-        yield from not_normal(fit.residuals[checked] * np.sqrt(weights), sigmas)
+        yield from not_normal(
+            standardised(fit.weighted_residuals[lines], fit.leverage[lines]), sigmas
+        )
         start += len(lines)
 
 
@@ -78,14 +79,7 @@ def _shared_by_repeats(outcome: Outcome) -> Iterator[ResultWarning]:
         for number, survey in enumerate(outcome.line.surveys)
         for ends in survey.ends
     ]
-    within_dof = len(lines) - len(places)
-    if not 0 < within_dof < fit.dof:
-        return
-    means = np.bincount(lines, fit.weights * fit.residuals) / np.bincount(lines, fit.weights)
-    within = float(fit.weights @ (fit.residuals - means[lines]) ** 2)
-    between_dof = fit.dof - within_dof
-    critical = quantiles.fisher(0.99, between_dof, within_dof)
-    if (fit.sum_of_squares - within) / between_dof > critical * within / within_dof:
+    if lack_of_fit(fit, Levels.of(np.array(lines, dtype=float)), 0.01):
         yield warning("repeats_share_errors", say("warning.repeats_share_errors"))
 
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from metroreport.language.phrases import abridged, say
+from metroreport.language.phrases import say
 from metroreport.methods.contract import Evaluation, Findings
 from metroreport.methods.prediction_variance import scatter
 from metroreport.methods.prediction_variance.correction import Corrected
-from metroreport.methods.prediction_variance.curve import nonlinear_parameters
-from metroreport.methods.prediction_variance.exhibits import Outcome
+from metroreport.methods.prediction_variance.curve import doubts
 from metroreport.methods.prediction_variance.headline import headline, missing_terms
+from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.methods.testing import concerning
 from metroreport.results import ResultWarning
 from metroreport.results.findings import about, warning
@@ -27,20 +27,22 @@ _MATERIAL = 0.1
 
 def cautions(outcome: Outcome, estimates: Mapping[str, Estimate]) -> Evaluation:
     warnings = _lack_of_fit(outcome) + _weight_one(outcome, estimates)
-    bent = nonlinear_parameters(outcome.calibration, outcome.settings.probability)
+    used = np.append(outcome.predicted_at, outcome.corrected.arguments if outcome.corrected else ())
+    bent, ambiguous = doubts(outcome.calibration, outcome.settings.probability, used)
     warnings += concerning("nonlinear", bent, estimates)
+    if ambiguous:
+        warnings.append(warning("second_minimum", say("warning.second_minimum")))
     return Evaluation(warnings=warnings, corrections=_corrections(outcome))
 
 
 def review(outcome: Outcome, findings: Findings) -> Sequence[ResultWarning]:
     """No result on page 1 may look complete while it lacks a term that its fellows have."""
     shown = dict.fromkeys([*headline(findings), *findings.decisions])
-    found = []
-    for term, names in missing_terms(shown, findings).items():
-        results = abridged((findings.estimates[name].label for name in names), 6)
-        phrase = say("warning.term_elsewhere", term=term, results=results)
-        found.append(warning("term_elsewhere", phrase, tuple(names)))
-    return found
+    return [
+        each
+        for term, names in missing_terms(shown, findings).items()
+        for each in concerning("term_elsewhere", names, findings.estimates, term=term)
+    ]
 
 
 def _lack_of_fit(outcome: Outcome) -> list[ResultWarning]:

@@ -21,12 +21,15 @@ from metroreport.stats.nonlinear import (
     fit_nonlinear,
     profile_ratios,
     refit,
+    rivals_within,
 )
 from metroreport.stats.quantiles import coverage_factor
 from metroreport.units import Unit
 
 _DEPARTURE = 0.1
 """Of the profile from its parabola, as a share of the interval's half-width."""
+_APART = 1.5
+"""In half-widths of the confidence band. A linear function that fits as well keeps within 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,21 +118,35 @@ class Curve(Model):
             ) from None
 
 
-def nonlinear_parameters(calibration: Calibration, probability: float) -> list[str]:
-    """Those whose profile of the sum of squares leaves its parabola within their interval."""
+def doubts(calibration: Calibration, probability: float, at: Array) -> tuple[list[str], bool]:
+    """Where the linearised uncertainties fall short.
+
+    First the parameters whose profile of the sum of squares leaves its parabola within their
+    interval. Then whether another minimum, which the readings do not rule out, gives a function
+    well outside the confidence band, in the calibrated range or `at` further arguments.
+    """
     model, fit, t = calibration.model, calibration.fit, calibration.solution.arguments
     if not isinstance(model, Curve) or model.expression.linear.all() or calibration.sd == 0:
-        return []
+        return [], False
     problem = model.problem(t, calibration.fitted(t) + calibration.solution.residuals, fit.weights)
     if (spreads := calibration.solution.spreads) is not None:
         # With uncertain references, each point's effective variance stands in for the whole fit.
         problem = replace(problem, weights=spreads**-2)
         try:
-            fit = refit(problem, fit.coefficients)
+            fit = replace(refit(problem, fit.coefficients), rivals=fit.rivals)
         except (NoMinimumError, UndeterminedError):
-            return model.names
-    reach = coverage_factor(probability, calibration.dof) * (calibration.sd or 1)
-    if reach < 1e-11 * problem.size:
-        return []  # Rounding would hide the rise.
+            return model.names, False
+    k = coverage_factor(probability, calibration.dof)
+    if (reach := k * (calibration.sd or 1)) < 1e-11 * problem.size:
+        return [], False  # Rounding would hide the rise.
     departures = np.abs(profile_ratios(problem, fit, reach) - 1).max(axis=1)
-    return [name for name, each in zip(model.names, departures, strict=True) if each > _DEPARTURE]
+    bent = [name for name, each in zip(model.names, departures, strict=True) if each > _DEPARTURE]
+    grid = np.append(np.linspace(*calibration.span, 201), at)
+    # The second term is for where the function is pinned, and the band has no width.
+    allowed = _APART * np.sqrt(
+        k**2 * calibration.variance(grid) + (0.1 * reach) ** 2 / problem.weights.max()
+    )
+    return bent, any(
+        (np.abs(model.values(grid, each) - calibration.fitted(grid)) > allowed).any()
+        for each in rivals_within(problem, fit, reach)
+    )

@@ -20,10 +20,10 @@ from metroreport.methods.prediction_variance import (
 )
 from metroreport.methods.prediction_variance.cautions import cautions
 from metroreport.methods.prediction_variance.correction import Corrected
-from metroreport.methods.prediction_variance.exhibits import Outcome
 from metroreport.methods.prediction_variance.fitting import calibrate
 from metroreport.methods.prediction_variance.function import Calibration
 from metroreport.methods.prediction_variance.later import Later, later_readings
+from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.methods.prediction_variance.settings import Data, Settings
 from metroreport.methods.testing import check, no_scatter, not_normal, outlier_warnings, t_test
 from metroreport.readings import Readings
@@ -32,7 +32,7 @@ from metroreport.results.findings import about, given, warning
 from metroreport.stats import quantiles
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Student
-from metroreport.stats.levels import standardised
+from metroreport.stats.least_squares import standardised
 from metroreport.stats.series import correlation
 from metroreport.uncertainty.estimates import Estimate, in_unit
 from metroreport.units import Unit
@@ -136,7 +136,7 @@ def _scatter(calibration: Calibration, table: Readings, probability: float) -> E
         warnings.insert(0, warning("unit_weight", say(f"warning.{key}")))
     if sd:
         # Residuals that cluster by level fail the test, however normal the errors are.
-        residuals = standardised(fit.residuals * np.sqrt(fit.weights), fit.leverage)
+        residuals = standardised(fit.weighted_residuals, fit.leverage)
         warnings += not_normal(misfit.deviations if misfit else residuals, list(found))
     return Evaluation(found, warnings=warnings)
 

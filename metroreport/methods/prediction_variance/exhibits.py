@@ -1,7 +1,5 @@
 """The formulas, tables and figures of a calibration function."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -9,31 +7,17 @@ import numpy as np
 from metroreport.language import notation
 from metroreport.language.phrases import Amount, Symbol, Wording, say
 from metroreport.methods.contract import Findings
-from metroreport.methods.prediction_variance import formulas, scatter
+from metroreport.methods.prediction_variance import formulas
 from metroreport.methods.prediction_variance.correction import Corrected
-from metroreport.methods.prediction_variance.function import Calibration
+from metroreport.methods.prediction_variance.figures import figure
 from metroreport.methods.prediction_variance.headline import headline
-from metroreport.methods.prediction_variance.later import Later
-from metroreport.methods.prediction_variance.settings import Settings
+from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.methods.tables import correlation_table, members, with_correlations
-from metroreport.results.exhibits import (
-    Axis,
-    Column,
-    Exhibit,
-    Exhibits,
-    Figure,
-    Layer,
-    Panel,
-    Stated,
-    Table,
-    layer,
-)
-from metroreport.results.findings import aligned, given, per_cent, series_of
+from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
+from metroreport.results.findings import aligned, given, series_of
 from metroreport.stats.arrays import Array
-from metroreport.stats.quantiles import coverage_factor
 from metroreport.uncertainty.angles import full_turn
-from metroreport.uncertainty.sources import Errors
-from metroreport.units import Unit, handy
+from metroreport.units import Unit
 
 _SYMBOLS = {
     "indication": ("y", "x"),
@@ -47,21 +31,6 @@ _FEW = 3
 _TABLES = {"corrected": "later", "mean": "mean"}
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    calibration: Calibration
-    settings: Settings
-    predicted_at: Array
-    corrected: Corrected | None
-    later: Sequence[Later]
-    tabulated: Corrected | Array
-
-    @property
-    def units(self) -> tuple[Unit, Unit]:
-        """Of the reference and of the indication."""
-        return self.calibration.model.reference_unit, self.calibration.model.indication_unit
-
-
 def present(outcome: Outcome, findings: Findings) -> Exhibits:
     calibration, settings = outcome.calibration, outcome.settings
     tabulated = [name for name in findings.quantities if name.startswith("table_")]
@@ -73,7 +42,7 @@ def present(outcome: Outcome, findings: Findings) -> Exhibits:
         "method": _method(outcome),
         "formula": [formulas.function(calibration.model, coefficients, *_SYMBOLS[settings.fit])],
         "table": _correction_table(outcome, tabulated),
-        "fit": _figure(outcome),
+        "fit": figure(outcome),
     }
     if parameters := formulas.parameters(calibration.model, coefficients):
         items["parameters"] = parameters
@@ -225,7 +194,7 @@ def _coefficients(
 def _correction_table(outcome: Outcome, names: list[str]) -> Table:
     tabulated, fit = outcome.tabulated, outcome.settings.fit
     if not isinstance(tabulated, Corrected):
-        at = Column(_argument(fit), aligned(tabulated), outcome.calibration.model.argument_unit)
+        at = Column(outcome.argument, aligned(tabulated), outcome.calibration.model.argument_unit)
         return Table(
             say("prediction.table.function"), [at, Stated(say(f"prediction.column.{fit}"), names)]
         )
@@ -237,15 +206,11 @@ def _correction_table(outcome: Outcome, names: list[str]) -> Table:
     return Table(caption, [at, Stated(heading, names)])
 
 
-def _argument(fit: str) -> Wording:
-    return say("prediction.column." + ("indication" if _SYMBOLS[fit][1] == "y" else "reference"))
-
-
 def _predictions(outcome: Outcome, findings: Findings) -> dict[str, Table]:
     if not len(outcome.predicted_at):
         return {}
     fit, unit = outcome.settings.fit, outcome.calibration.model.argument_unit
-    at = Column(_argument(fit), aligned(outcome.predicted_at), unit)
+    at = Column(outcome.argument, aligned(outcome.predicted_at), unit)
     columns: list[Column | Stated] = [
         at,
         Stated(say(f"prediction.column.fitted.{fit}"), members(findings, "mean")),
@@ -310,69 +275,3 @@ def _later(outcome: Outcome, findings: Findings) -> dict[str, Exhibit]:
     ):
         return {"later": merged}
     return {"later": table, **matrix}
-
-
-def _half_widths(calibration: Calibration, grid: Array, probability: float) -> dict[str, Array]:
-    """Of the prediction band, if there is an s, and of the confidence band."""
-    u = np.sqrt(calibration.variance(grid))
-    confidence = {"confidence": coverage_factor(probability, calibration.dof) * u}
-    if calibration.sd is None:
-        return confidence
-    readings = [
-        (Errors.of(calibration.source, fitted) + own).student(0.0)
-        for fitted, own in zip(u, scatter.of_readings(calibration, grid), strict=True)
-    ]
-    return {
-        "prediction": np.array([each.interval(probability)[1] for each in readings])
-    } | confidence
-
-
-def _figure(outcome: Outcome) -> Figure:
-    calibration, settings, model = outcome.calibration, outcome.settings, outcome.calibration.model
-    grid, t = np.linspace(*calibration.reach, 81), calibration.argument
-    deviations = calibration.shows_the_measurand
-
-    def drawn(whole: Array, at: Array) -> Array:
-        return whole - model.identity(at) if deviations else whole
-
-    curve, points = drawn(calibration.whole(grid), grid), drawn(calibration.observed, t)
-    unit, residuals = model.whole_unit, calibration.residuals
-    upper = handy(unit, float(np.abs(points).max())) if deviations else unit
-    lower = handy(unit, float(np.abs(residuals).max()))
-    scale = unit.factor / upper.factor
-    bands: list[Layer] = [
-        layer(
-            "band",
-            grid,
-            (),
-            scale * (curve - half),
-            scale * (curve + half),
-            label=say(f"figure.{name}_band"),
-            style="faint" if name == "prediction" else "main",
-        )
-        for name, half in _half_widths(calibration, grid, settings.probability).items()
-    ]
-    x = Axis(_argument(settings.fit), model.argument_unit)
-    what = (
-        ("correction" if model.direct else "deviation")
-        if deviations
-        else ("reference" if model.direct else "indication")
-    )
-    fit = [
-        *bands,
-        layer("line", grid, scale * curve, label=say("figure.fitted_function")),
-        layer("points", t, scale * points, label=say("figure.readings")),
-    ]
-    scatter_plot = [
-        layer("line", calibration.span, (0, 0), style="zero"),
-        layer("points", t, residuals * unit.factor / lower.factor),
-    ]
-    panel = Panel(x, Axis(say(f"prediction.column.{what}"), upper), fit)
-    probability = per_cent(settings.probability)
-    if not calibration.fit.dof:
-        return Figure(say("prediction.figure_of_interpolation", probability=probability), [panel])
-    return Figure(
-        say("prediction.figure", probability=probability),
-        [panel, Panel(x, Axis(say("figure.residual"), lower), scatter_plot)],
-        columns=2,
-    )

@@ -13,6 +13,7 @@ from metroreport.formula import FormulaError, Node, names
 from metroreport.formula.evaluation import CONSTANTS
 from metroreport.formula.functions import FUNCTIONS, OPERATORS
 from metroreport.formula.syntax import Apply, Name, Number
+from metroreport.methods.linearity import degree
 from metroreport.stats.arrays import Array, Mask
 
 _CONDITIONS: Mapping[str, Any] = {
@@ -100,7 +101,7 @@ class Expression:
         for first in range(len(self.parameters)):
             chosen: list[str] = []
             for name in self.parameters[first:] + self.parameters[:first]:
-                chosen += [name] * (_degree(self.node, [*chosen, name]) <= 1)
+                chosen += [name] * (degree(self.node, dict.fromkeys([*chosen, name], 1)) <= 1)
             sets.append(chosen)
         return np.isin(self.parameters, max(sets, key=len))
 
@@ -150,15 +151,3 @@ def _gradient(node: Node, values: dict[str, Any], seeds: dict[str, Any]) -> tupl
         return _gradient(part, values, {})[0]
 
     return formula.gradient(resolved(node), values, seeds)
-
-
-def _degree(node: Node, chosen: Collection[str]) -> int:
-    """As a polynomial in the chosen names; 2 or more for anything but linear."""
-    if not isinstance(node, Apply):
-        return int(isinstance(node, Name) and node.name in chosen)
-    degrees = [_degree(each, chosen) for each in node.arguments]
-    if node.operation in ("+", "-", "negative", "if"):
-        return max(degrees)
-    if node.operation == "*":
-        return sum(degrees)
-    return degrees[0] + 2 * degrees[1] if node.operation == "/" else 2 * max(degrees)

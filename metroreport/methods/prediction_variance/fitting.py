@@ -212,7 +212,7 @@ def _with_uncertain_references(first: Calibration, table: Readings) -> Calibrati
         )
         whitened = np.column_stack([errors.whitened(column) for column in design.T])
         step = fit_linear(whitened, errors.whitened(misses))
-        fit = replace(step, coefficients=previous + step.coefficients)
+        fit = replace(step, coefficients=previous + step.coefficients, rivals=fit.rivals)
         residuals = misses - design @ step.coefficients
         pulls = errors.solved(residuals)
         if of_indication:

@@ -4,14 +4,14 @@ from metroreport.job.data import DataTable
 from metroreport.methods.contract import Method
 from metroreport.methods.uncertainty_budget import derived
 from metroreport.methods.uncertainty_budget.evaluation import evaluate, review
-from metroreport.methods.uncertainty_budget.exhibits import exhibits
+from metroreport.methods.uncertainty_budget.exhibits import present
 from metroreport.methods.uncertainty_budget.settings import Settings
 
 METHOD = Method(
     Settings,
     DataTable,
     evaluate,
-    exhibits,
+    present,
     example="caliper",
     review=review,
     derived=derived.evaluate,

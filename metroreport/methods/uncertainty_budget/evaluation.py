@@ -8,6 +8,7 @@ from metroreport.job.data import DataTable
 from metroreport.job.formats import FORMATS
 from metroreport.language.phrases import abridged, say
 from metroreport.methods.contract import Evaluation, Findings, Known, Task
+from metroreport.methods.testing import concerning
 from metroreport.methods.uncertainty_budget import (
     mixing,
     monte_carlo,
@@ -103,7 +104,7 @@ def _propagated(
 def review(outcome: Outcome, findings: Findings) -> list[ResultWarning]:
     places = outcome.locals if outcome.terms_reach_derived else []
     bent = validation.bent_by_terms(places, findings.estimates)
-    return [_concern("nonlinear-term", bent, findings.estimates)] if bent else []
+    return concerning("nonlinear-term", bent, findings.estimates)
 
 
 def _warnings(outcome: Outcome, estimates: Mapping[str, Estimate]) -> Iterator[ResultWarning]:
@@ -114,10 +115,12 @@ def _warnings(outcome: Outcome, estimates: Mapping[str, Estimate]) -> Iterator[R
     )
     yield from outlier_warnings(list(dict.fromkeys(filter(None, repeats))))
     scaling = {each.equation.name for each in outputs if each.scales_itself}
-    if scaled := [name for name in results if series_of(name) in scaling]:
-        yield _concern("percent", scaled, estimates)
+    yield from concerning(
+        "percent", [name for name in results if series_of(name) in scaling], estimates
+    )
     for key in dict.fromkeys(key for each in results.values() for key in each.concerns):
-        yield _concern(key, [name for name in results if key in results[name].concerns], estimates)
+        names = [name for name in results if key in results[name].concerns]
+        yield from concerning(key, names, estimates)
     used = {name for each in outputs for name in each.inputs}
     # An exact input may serve the formulas alone; an uncertainty would be lost there.
     used |= {
@@ -128,8 +131,3 @@ def _warnings(outcome: Outcome, estimates: Mapping[str, Estimate]) -> Iterator[R
     }
     if unused := [name for name in settings.inputs if name not in used]:
         yield warning("unused_input", say("warning.unused_input", names=abridged(unused)))
-
-
-def _concern(key: str, names: Sequence[str], estimates: Mapping[str, Estimate]) -> ResultWarning:
-    results = abridged((estimates[name].label for name in names), 6)
-    return warning(key.partition("-")[0], say(f"warning.{key}", results=results), tuple(names))

@@ -30,7 +30,7 @@ from metroreport.results.findings import series_of
 from metroreport.units import TEMPERATURE, handy
 
 
-def exhibits(outcome: Outcome, findings: Findings) -> Exhibits:
+def present(outcome: Outcome, findings: Findings) -> Exhibits:
     settings, names = outcome.settings, list(findings.quantities)
     items: dict[str, Exhibit] = {
         "method": list(_method(outcome)),
@@ -95,7 +95,11 @@ def _method(outcome: Outcome) -> Iterator[Wording]:
         yield say("model.scaled_t")
     if outcome.locals and len(outcome.locals[0].joint.terms.observed_together) > 1:
         yield say("model.together")
-    if pooled := tuple(symbol(name) for name, each in settings.inputs.items() if each.pooled):
+    if pooled := tuple(
+        symbol(name)
+        for name, known in outcome.inputs.items()
+        if settings.inputs[name].pooled and any(each.is_pooled for each in known)
+    ):
         yield say("model.pooled", names=pooled)
     if settings.derived:
         yield say("model.derived", names=tuple(map(symbol, settings.derived)))

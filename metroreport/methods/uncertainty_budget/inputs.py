@@ -15,7 +15,7 @@ from metroreport.methods.uncertainty_budget.points import Points
 from metroreport.methods.uncertainty_budget.settings import Input
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Distribution, Term
-from metroreport.stats.series import deviations, mean_and_uncertainty
+from metroreport.stats.series import deviations, mean, mean_and_uncertainty
 from metroreport.uncertainty.angles import beside, full_turn
 from metroreport.uncertainty.estimates import Estimate, in_unit
 from metroreport.uncertainty.outliers import Repeats
@@ -54,6 +54,15 @@ class Known:
     @property
     def u(self) -> float:
         return math.hypot(*(each.u for each in self.terms))
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether its readings take another standard deviation than their own."""
+        if self.repeats is None:
+            return False
+        values = self.repeats.values
+        own = mean_and_uncertainty(values)[1] if len(values) > 1 else 0.0
+        return not math.isclose(self.term.u, own, rel_tol=1e-6, abs_tol=1e-14 * self.magnitude)
 
     @property
     def magnitude(self) -> float:
@@ -178,9 +187,7 @@ def _from_columns(name: str, points: Points) -> list[Known]:
 
 
 def _mean(repeats: Repeats, unit: Unit) -> Known:
-    values = repeats.values
-    mean = float(values[0] + np.mean(values - values[0]))
-    return Known(mean, unit, float(np.abs(values).max()), repeats)
+    return Known(mean(repeats.values), unit, float(np.abs(repeats.values).max()), repeats)
 
 
 def _keeping_mark(unit: Unit, values: Sequence[Measure]) -> Unit:

@@ -11,6 +11,7 @@ from metroreport.formula.evaluation import CONSTANTS
 from metroreport.formula.pressures import Pressures, marked
 from metroreport.formula.syntax import NAME, Apply, FormulaError, Name, Node, Number
 from metroreport.language.text import quoted
+from metroreport.methods.linearity import degree
 from metroreport.methods.uncertainty_budget.inputs import Known
 from metroreport.methods.uncertainty_budget.settings import Equation, Input, Settings
 from metroreport.units import TEMPERATURE, Unit, coherent, unit
@@ -75,20 +76,8 @@ class Model:
     def linear(self, known: Mapping[str, Known]) -> list[bool]:
         degrees = {name: int(each.u > 0) for name, each in known.items()}
         for output in self.outputs:
-            degrees[output.equation.name] = _degree(output.expression, degrees)
+            degrees[output.equation.name] = degree(output.expression, degrees)
         return [degrees[output.equation.name] <= 1 for output in self.outputs]
-
-
-def _degree(node: Node, degrees: Mapping[str, int]) -> int:
-    """0 for a constant, 1 for a linear function of the uncertain inputs, else more."""
-    if not isinstance(node, Apply):
-        return degrees.get(node.name, 0) if isinstance(node, Name) else 0
-    parts = [_degree(each, degrees) for each in node.arguments]
-    if node.operation in ("+", "-", "negative", "kelvin", "celsius") or (
-        node.operation == "/" and not parts[1]
-    ):
-        return max(parts)
-    return min(2, sum(parts) if node.operation == "*" else 2 * max(parts))
 
 
 def fault(

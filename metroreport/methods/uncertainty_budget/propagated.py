@@ -37,4 +37,4 @@ class Propagated:
     run: Run | None = None
     check: Check | None = None
     concerns: tuple[str, ...] = ()
-    """Keys of warnings. What follows a hyphen chooses the sentence, and is no part of the code."""
+    """Keys of warnings."""

@@ -146,8 +146,8 @@ def _validated(
     if not defined.all():
         exact, approximate = exact[defined], approximate[defined]
     if len(exact) / trials > 1 - (1 - probability) / 20:
-        ends = (limits_of(each, probability) for each in (exact, approximate))
-        gap = float(np.abs(np.subtract(*ends)).max())
+        ends = [limits_of(each, probability) for each in (exact, approximate)]
+        gap = float(np.ptp(ends, axis=0).max())
     label, tolerance = say("check.monte_carlo", quantity=local.label(index)), _tolerance(u, value)
     outcome = "linear" if local.settings.propagation == "gum" else "second_order"
     return replace(
