@@ -33,7 +33,7 @@ def render(history: History, lab: Lab, today: date) -> bytes:
         grids = tables.grids([each for each in columns if any(each.cells)], voice)
         return setter.table(SetTable(None, grids, voice(*notes), (), total=False), Markup())
 
-    overview = changes(history.series, voice.decimal_sign)
+    overview = changes(history.series, voice)
     page = (
         environment()
         .get_template("history.html")
@@ -48,7 +48,7 @@ def render(history: History, lab: Lab, today: date) -> bytes:
             marks=marks(lab, history.visits),
             certificates=table(_certificates(history.visits)),
             overview=table(overview, say("history.explained")) if history.series else None,
-            figures=[setter.figure(each, each.caption) for each in plotted(history.series)],
+            figures=[setter.figure(each, each.caption) for each in plotted(history.series, voice)],
         )
     )
     figures = {name: svg.encode() for name, svg in setter.figures.items()}
@@ -92,7 +92,22 @@ def _certificates(visits: Sequence[Visit]) -> list[Column]:
     ]
 
 
-def changes(series: Mapping[str, Series], sign: str) -> list[Column]:
+def _label(name: str, series: Series, voice: Voice) -> Wording:
+    """In the first language, and without the state."""
+    own: Wording | None = series.labels.get(voice.languages[0].code)
+    if own is None:
+        point = series.newest.point
+        return say("history.named", name=name, point=point) if point else name
+    return (series.section, own) if series.section else own
+
+
+def changes(series: Mapping[str, Series], voice: Voice) -> list[Column]:
+    def in_state(name: str, each: Series) -> str:
+        label = _label(name, each, voice)
+        if state := each.newest.state:
+            label = say("section.in_state", text=label, state=state_heading(state))
+        return voice.languages[0].plain(label)
+
     def hundredths(number: float | None) -> Amount | None:
         return None if number is None else Amount(notation.rounded(number, -2))
 
@@ -100,12 +115,11 @@ def changes(series: Mapping[str, Series], sign: str) -> list[Column]:
         day = each.drift.reaches_limit if each.drift else None
         return say("history.reached") if day == each.newest.day else day and day.isoformat()
 
-    rows = series.values()
+    rows, sign = series.values(), voice.decimal_sign
     errors = [each.last_normalised_error for each in rows]
     slopes = [each.stated_drift for each in rows]
     return [
-        Column(say("table.quantity"), list(series)),
-        Column(say("history.point"), [each.newest.point or None for each in rows], numeric=True),
+        Column(say("table.quantity"), [in_state(*each) for each in series.items()]),
         Column(say("history.latest"), [each.newest.stated(sign) for each in rows], numeric=True),
         Column(
             say("history.normalised_error"),
@@ -122,51 +136,53 @@ def changes(series: Mapping[str, Series], sign: str) -> list[Column]:
     ]
 
 
-def plotted(series: Mapping[str, Series]) -> Iterator[Figure]:
+def plotted(series: Mapping[str, Series], voice: Voice) -> Iterator[Figure]:
     """The two states of a quantity have one course, and so one plot."""
-    courses: dict[tuple[Observation, ...], list[str]] = {}
+    courses: dict[tuple[Observation, ...], tuple[Wording, Series]] = {}
     for name, each in series.items():
-        courses.setdefault(tuple(each.course), []).append(name)
-    panels = [_panel(", ".join(names), series[names[0]]) for names in courses.values()]
+        courses.setdefault(tuple(each.course), (_label(name, each, voice), each))
+    panels = [_panel(*each) for each in courses.values()]
     for start in range(0, len(panels), _PANELS):
         yield Figure(say("history.plots"), panels[start : start + _PANELS], columns=2)
 
 
-def _year(day: date) -> float:
-    return day.year + (day.timetuple().tm_yday - 1) / date(day.year, 12, 31).timetuple().tm_yday
+def _year(day: date, first: int) -> float:
+    """The years from the beginning of the `first`."""
+    length = date(day.year, 12, 31).timetuple().tm_yday
+    return day.year - first + (day.timetuple().tm_yday - 1) / length
 
 
-def _panel(name: str, series: Series) -> Panel:
+def _panel(title: Wording, series: Series) -> Panel:
     newest, course, layers = series.newest, series.course, list[Layer]()
-    days = [each.day for each in course]
+    first, last = course[0].day.year, course[-1].day.year
     if drift := series.drift:
-        x = [_year(day) for day, _, _ in drift.band]
+        x = [_year(day, first) for day, _, _ in drift.band]
         low, high = ([y + sign * half for _, y, half in drift.band] for sign in (-1, 1))
         layers.append(layer("band", x, (), low, high, label=say("history.band"), style="faint"))
         lines = [*drift.lines[:-1], (drift.band[0][:2], drift.band[-1][:2])]
-        x = [at for ends in lines for at in (*(_year(day) for day, _ in ends), math.nan)]
+        x = [at for ends in lines for at in (*(_year(day, first) for day, _ in ends), math.nan)]
         y = [at for ends in lines for at in (*(value for _, value in ends), math.nan)]
         layers.append(layer("line", x, y, label=say("history.line"), style="thin"))
-        days.append(drift.band[-1][0])
-    # A margin keeps a single calibration from shrinking the axis to a day.
-    years = [_year(days[0]) - 0.25, *map(_year, days[1:-1]), _year(days[-1]) + 0.25]
-    held = [*course, course[-1]][: len(years)] if course[1:] else [newest, newest]
+        last = drift.band[-1][0].year
+    # Whole years, each with its tick on 1 January: a numbered axis would show 2026.2.
+    ticks = [str(year) for year in range(first, last + 2)]
+    years = [0, *(_year(each.day, first) for each in course), len(ticks) - 1]
+    held = [course[0], *course, course[-1]]
     for limits in ([each.lower for each in held], [each.upper for each in held]):
         if any(each is not None for each in limits):
             y = [math.nan if each is None else each for each in limits]
             layers.append(layer("line", years, y, label=say("figure.tolerance"), style="limit"))
     for left in (False, True):
         if some := [each for each in course if (each.state == "as left") == left]:
-            layers.append(_results(some, left=left))
-    title = say("history.named", name=name, point=newest.point) if newest.at else name
+            layers.append(_results(some, first, left=left))
     value = Axis(say("table.result"), newest.unit)
-    return Panel(Axis(say("history.year")), value, layers, title, height=0.9)
+    return Panel(Axis(say("history.year"), categories=ticks), value, layers, title, height=0.9)
 
 
-def _results(some: Sequence[Observation], *, left: bool) -> Layer:
+def _results(some: Sequence[Observation], first: int, *, left: bool) -> Layer:
     return layer(
         "error bars",
-        [_year(each.day) for each in some],
+        [_year(each.day, first) for each in some],
         [each.value for each in some],
         [each.value - (each.expanded or 0) for each in some],
         [each.value + (each.expanded or 0) for each in some],

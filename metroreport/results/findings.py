@@ -7,17 +7,19 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cache
 from typing import Any, Literal, get_args
 
 from metroreport.errors import Problem
 from metroreport.language import notation
-from metroreport.language.catalogue import language
+from metroreport.language.catalogue import language, languages
 from metroreport.language.phrases import Amount, Phrase, Wording
 from metroreport.results.exhibits import Exhibits
 from metroreport.results.sources import ProcedureRecord, StandardRecord, TableRecord
 from metroreport.units import PLAIN, Measure, Unit, convert
 
 RESULTS_FORMAT = 1
+_languages = cache(languages)
 
 Verdict = Literal["pass", "conditional pass", "conditional fail", "fail"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -73,6 +75,11 @@ class Quantity:
     presentation: Presentation = field(repr=False, compare=False)
     at: tuple[Mapping[str, float | str | None] | str, ...] | None = None
     """The point of a member of a series: for each coordinate a text, or its value and unit."""
+
+    @property
+    def label(self) -> dict[str, str]:
+        """What the certificate calls it within its section, by language."""
+        return {code: language(code).plain(self.presentation.label) for code in _languages()}
 
     @property
     def has_effective_dof(self) -> bool:
@@ -286,7 +293,8 @@ def _plain(item: Any) -> Any:
         # Adding zero turns −0.0 into 0.0.
         return float(item) + 0.0 if math.isfinite(item) else None
     if is_dataclass(item):
-        public = (each.name for each in fields(item) if each.repr)
+        public = [each.name for each in fields(item) if each.repr]
+        public += ["label"] * isinstance(item, Quantity)
         return {name: _plain(getattr(item, name)) for name in public}
     if isinstance(item, Mapping):
         return {key: _plain(value) for key, value in item.items()}

@@ -65,6 +65,10 @@ class Series:
     course: Sequence[Observation]
     """All that is known of the quantity at this point, in both states."""
     drift: Drift | None
+    section: str | None
+    """Its title, or else a name that says more than the state."""
+    labels: Mapping[str, str]
+    """By language; none on a certificate of release 0.1.0."""
 
     @property
     def newest(self) -> Observation:

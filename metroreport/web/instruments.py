@@ -1,6 +1,5 @@
 """An instrument's history, and the standards with their due dates."""
 
-import re
 from datetime import date
 from functools import partial
 from itertools import islice
@@ -63,27 +62,18 @@ def _history(lab_file: Path, serial: str, models: list[str], code: str) -> dict[
         return {"models": offered}
     found = history.history(own, serial, models)
     accent = own.spec.appearance.accent
-    figures = [*islice(history_sheet.plotted(found.series), _MOST_FIGURES + 1)]
-    columns = history_sheet.changes(found.series, voice.decimal_sign)
+    figures = [*islice(history_sheet.plotted(found.series, voice), _MOST_FIGURES + 1)]
+    columns = history_sheet.changes(found.series, voice)
     return {
         "found": found,
         "models": models,
         "columns": [each for each in columns if any(each.cells)],
         "figures": [
-            (words.plain(plots.description(each)), _inline(plots.svg(each, voice, accent)))
+            (words.plain(plots.description(each)), Markup(plots.svg(each, voice, accent)))
             for each in figures[:_MOST_FIGURES]
         ],
         "more": len(figures) > _MOST_FIGURES,
     }
-
-
-def _inline(svg: str) -> Markup:
-    """Within the page it has the page's font, but the page's policy allows no `style`."""
-
-    def spelled_out(path: re.Match[str]) -> str:
-        return path[1] + re.sub(r"([\w-]+): ([^;]+);?", r'\1="\2"', path[2])
-
-    return Markup(re.sub(r'(<path [^>]*?)style="([^"]*)"', spelled_out, svg))
 
 
 def _sheet(lab_file: Path, serial: str, models: list[str]) -> tuple[str, bytes]:

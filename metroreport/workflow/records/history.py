@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
 from metroreport.archive import register
 from metroreport.archive.records import file_stem
@@ -16,7 +17,7 @@ from metroreport.results.history import YEAR, Drift, History, Observation, Serie
 from metroreport.results.previous import Previous
 from metroreport.stats.trend import Datum, trend
 from metroreport.workflow.pango import require_pango
-from metroreport.workflow.records.counterparts import counterparts, measurands
+from metroreport.workflow.records.counterparts import Measurand, counterparts, measurands
 from metroreport.workflow.records.instruments import (
     Archived,
     compact,
@@ -37,17 +38,39 @@ def history(lab: Lab, serial: str, models: Sequence[str] = ()) -> History:
     certificates = of_one_instrument(register.read(lab.archive), serial, models)
     read = [each.measurands() for each in certificates]
     matches = [counterparts(read[-1], each) for each in read]
-    own = {n: e for each in read[-1] for part in each.sections.values() for n, e in part.items()}
     last = certificates[-1]
+    own = {
+        name: (newest, _heading(section, each, last.results.get("sections", {})))
+        for each in read[-1]
+        for section, members in each.sections.items()
+        for name, newest in members.items()
+    }
     series = {
-        name: _series(own[name], [each[name] for each in matches if name in each])
-        for name in last.results["quantities"]
+        name: _series(
+            *own[name], stored.get("label", {}), [each[name] for each in matches if name in each]
+        )
+        for name, stored in last.results["quantities"].items()
     }
     visits = [each.visit for each in certificates]
     return History(last.standing.issued.instrument, last.model, serial, visits, series)
 
 
-def _series(newest: Observation, visits: Sequence[Sequence[Observation]]) -> Series:
+def _heading(section: str, measurand: Measurand, sections: Mapping[str, Any]) -> str | None:
+    """As on the certificate, where a section with no title takes that of the other state."""
+    titles = (sections.get(name, {}).get("title") for name in (section, *measurand.sections))
+    only_state = sections.get(section, {}).get("state") in (
+        f"as {section}",
+        section.replace("_", " "),
+    )
+    return next(filter(None, titles), None if only_state else section or None)
+
+
+def _series(
+    newest: Observation,
+    heading: str | None,
+    labels: Mapping[str, str],
+    visits: Sequence[Sequence[Observation]],
+) -> Series:
     visits = [each if each[0].outdated else each[:1] for each in visits]
     course = [one for each in visits for one in each]
     earlier = visits[:-1]
@@ -55,7 +78,7 @@ def _series(newest: Observation, visits: Sequence[Sequence[Observation]]) -> Ser
         before = [each[-1] for each in earlier]
     else:
         before = [one for at, each in enumerate(earlier) for one in (each if at else each[-1:])]
-    return Series([*before, newest], course, _drift(course, len(visits)))
+    return Series([*before, newest], course, _drift(course, len(visits)), heading, labels)
 
 
 def _drift(course: Sequence[Observation], calibrations: int) -> Drift | None:

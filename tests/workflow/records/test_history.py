@@ -207,6 +207,23 @@ def test_a_certificate_of_release_0_1_0_is_matched_by_its_points(lab):
     assert previous(lab, new).values["mean[1]"][0] == pytest.approx(-0.1494, abs=5e-5)
 
 
+def test_the_sheet_calls_results_as_the_certificate_does_and_counts_whole_years(lab):
+    archive(lab, job("2024-03-01", {10.5: 0.06}, {10.5: 0}, names=("found", "after")))
+    assert run("history", "S1", "--out", "sheet.pdf").status == 0
+    (sheet,) = text_of("sheet.pdf")
+    assert "E at 10.5 mm, as found" in sheet and "after, E at 10.5 mm, as left" in sheet
+    assert "E[1]" not in sheet and "2024 2025" in sheet and "2024.2" not in sheet
+    found = history.history(load_lab(lab), "S1").series["found.E[1]"]
+    assert found.labels == {"de": "E bei 10,5 mm", "en": "E at 10.5 mm"}
+
+
+def test_results_of_release_0_1_0_keep_their_names_on_the_sheet(lab):
+    shutil.copytree(ROOT / "tests/fixtures/format-1/archive", lab / "archive", dirs_exist_ok=True)
+    serial = register.read(lab / "archive").standing("F1-2").issued.serial
+    assert run("history", serial, "--out", "sheet.pdf").status == 0
+    assert "mean[2] at 30 °C" in " ".join(text_of("sheet.pdf"))
+
+
 def test_sheet_and_sticker(lab):
     last = job("2024-01-01", {10: 0.06}, {10: 0}, more="due = 2025-01-01")
     archive(lab, job("2020-01-01", {10: 0}), last)
