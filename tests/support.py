@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import logging
 import os
 import shutil
@@ -143,3 +144,13 @@ def assert_pdfa(*pdfs):
     if validator := os.environ.get("CHECK_PDFA"):
         done = subprocess.run([validator, "-f", "3u", *pdfs], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def copy_job(name, *change):
+    job = shutil.copytree(JOBS / "thermometer", Path(name))
+    edit(job / "job.toml", *change or ("EXAMPLE-H3", name))
+    return job
+
+
+def listed(*options):
+    return json.loads(run("archive", "list", "--json", *options).out)

@@ -5,10 +5,11 @@ from decimal import Decimal
 
 from metroreport.certificate import stated
 from metroreport.language import notation
+from metroreport.language.amounts import about, given
 from metroreport.language.phrases import Amount, Phrase, Symbol, Wording, say
 from metroreport.results import Budget, Contribution, Quantity, Report
 from metroreport.results.exhibits import Column, Stated, Table
-from metroreport.results.findings import about, given, series_of
+from metroreport.results.findings import series_of
 from metroreport.units import PLAIN, Unit, convert, handy, unit
 
 _NEGLIGIBLE_SHARE = 1e-6

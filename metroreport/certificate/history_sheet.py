@@ -1,15 +1,12 @@
 """An instrument's history on paper."""
 
-import html
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
 
 from markupsafe import Markup
 
-from metroreport.certificate import fonts, pdf, summaries, tables
+from metroreport.certificate import pdf, summaries, tables
 from metroreport.certificate.templating import environment
 from metroreport.certificate.typesetter import SetTable, Typesetter
 from metroreport.certificate.voice import Voice
@@ -52,17 +49,7 @@ def render(history: History, lab: Lab, today: date) -> bytes:
         )
     )
     figures = {name: svg.encode() for name, svg in setter.figures.items()}
-    return bytes(typeset(page, figures, lab).write_pdf(pdf_variant="pdf/a-3u"))
-
-
-def typeset(page: str, assets: Mapping[str, bytes], lab: Lab) -> Any:
-    """In the laboratory's colour and fonts. Its style sheet is for certificates alone."""
-    look = lab.spec.appearance
-    added = tuple(lab.read(name, "appearance.fonts") for name in look.fonts)
-    press = pdf.press(look.paper, look.accent, "", added)
-    if missing := fonts.lacking(html.unescape(re.sub(r"<[^>]*>", "", page)), press.fonts):
-        raise lab.refusal(f"no font has {fonts.named(missing)}", "appearance.fonts")
-    return press.document(page, assets)
+    return bytes(pdf.plain_document(page, figures, lab).write_pdf(pdf_variant="pdf/a-3u"))
 
 
 def marks(lab: Lab, visits: Sequence[Visit]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import segno
 
-from metroreport.certificate import history_sheet, summaries
+from metroreport.certificate import history_sheet, pdf, summaries
 from metroreport.certificate.templating import environment
 from metroreport.errors import refusal
 from metroreport.laboratory.settings import Lab
@@ -60,7 +60,7 @@ def render(sticker: Sticker, lab: Lab) -> bytes:
                 size=size,
             )
         )
-        document = history_sheet.typeset(page, {"asset:code.svg": code.getvalue()}, lab)
+        document = pdf.plain_document(page, {"asset:code.svg": code.getvalue()}, lab)
         if len(document.pages) == 1:
             return bytes(document.write_pdf(pdf_variant="pdf/a-3u"))
     raise refusal(f"the number and serial of {sticker.number} are too long for a sticker")

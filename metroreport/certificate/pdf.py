@@ -3,6 +3,8 @@
 import gc
 import html
 import re
+import shutil
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -89,12 +91,15 @@ def press(paper: str, accent: str, css: str = "", added: tuple[bytes, ...] = ())
         for text in (style, css)
         if text
     ]
+    # WeasyPrint removes its copies of the fonts when it is collected, which the command skips.
+    if copies := getattr(configuration, "_folder", None):
+        weakref.finalize(configuration, shutil.rmtree, copies, ignore_errors=True)
     return Press((assets["asset:regular"], assets["asset:fallback"], *added), configuration, sheets)
 
 
-def _press_of(lab: Lab) -> Press:
+def _press_of(lab: Lab, *, styled: bool = True) -> Press:
     look = lab.spec.appearance
-    css = lab.text(look.css, "appearance.css") if look.css else ""
+    css = lab.text(look.css, "appearance.css") if look.css and styled else ""
     added = tuple(lab.read(name, "appearance.fonts") for name in look.fonts)
     for name, font in zip(look.fonts, added, strict=True):
         try:
@@ -209,10 +214,17 @@ def stamp(
             long=max(len(name), len(role or "")) > 36,
         )
     )
-    printer = _press_of(lab)
-    if missing := fonts.lacking(html.unescape(page), printer.fonts):
+    return bytes(plain_document(page, {}, lab, styled=True).write_pdf(pdf_variant="pdf/a-3u"))
+
+
+def plain_document(
+    page: str, assets: Mapping[str, bytes], lab: Lab, *, styled: bool = False
+) -> Any:
+    """In the laboratory's colour and fonts. Its style sheet is for certificates alone."""
+    printer = _press_of(lab, styled=styled)
+    if missing := fonts.lacking(_text_of(page), printer.fonts):
         raise lab.refusal(f"no font has {fonts.named(missing)}", "appearance.fonts")
-    return bytes(printer.document(page, {}).write_pdf(pdf_variant="pdf/a-3u"))
+    return printer.document(page, assets)
 
 
 def validation_report(**context: object) -> bytes:

@@ -7,9 +7,10 @@ from decimal import ROUND_FLOOR
 from itertools import groupby
 
 from metroreport.language import notation
+from metroreport.language.amounts import given, per_cent
 from metroreport.language.phrases import Amount, Phrase, Wording, abridged, say
 from metroreport.results import Check, Decision, Quantity, Report
-from metroreport.results.findings import VERDICTS, Verdict, given, per_cent, series_of
+from metroreport.results.findings import VERDICTS, Verdict, series_of
 
 _MOST_TESTS = 8
 _NEARLY_CERTAIN = 0.9999999
@@ -51,8 +52,8 @@ def checks(results: Report) -> list[Phrase]:
             say(
                 "page.test",
                 test=each.label or "",
-                statistic=_statistic(each.statistic),
-                critical=_statistic(each.critical),
+                statistic=_statistic(each.statistic, each.unit),
+                critical=_statistic(each.critical, each.unit),
             )
             for each in group[:_MOST_TESTS]
         ]
@@ -62,11 +63,11 @@ def checks(results: Report) -> list[Phrase]:
     return said
 
 
-def _statistic(value: float | None) -> Wording:
+def _statistic(value: float | None, unit: str) -> Wording:
     if value is None:
         return "∞"
     place = notation.place_of(value, 2) if abs(value) < 0.1 else -2 if abs(value) < 100 else 0
-    return Amount(notation.rounded(value, place))
+    return Amount(notation.rounded(value, place), unit)
 
 
 def risk(results: Report, decimal_sign: str) -> list[Phrase]:
@@ -122,6 +123,8 @@ def rules(results: Report) -> list[Wording]:
     kind = "text" if any(results.quantities[name].interval for name in decisions) else "bare"
     used = dict.fromkeys(each.rule for each in decisions.values())
     said: list[Wording] = [say(f"rule.{rule}.{kind}") for rule in used]
+    if ("guarded", 1) in map(rule_of, decisions.values()):
+        said.insert([*used].index("guarded") + 1, say("rule.guarded.whole"))
     if any(
         results.quantities[name].interval_kind == "hpd" and each.guard and not each.guard_by
         for name, each in decisions.items()

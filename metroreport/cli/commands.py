@@ -147,16 +147,17 @@ def schema(
 
 @app.command(**example("selftest --out validation.pdf"))
 def selftest(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The validation report.")] = Path(
-        "metroreport-validation.pdf"
-    ),
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The report. Default: metroreport-validation.pdf."),
+    ] = None,
 ) -> None:
     """Recompute published examples; write a validation report."""
     from metroreport.workflow.setup import selftest
 
-    cases = selftest.selftest(out)
+    report, cases = selftest.selftest(out)
     table([("DEVIATES" if case.deviations else "agrees", case.name) for case in cases])
-    tell(f"Report: {out}")
+    tell(f"Report: {report}")
     raise typer.Exit(FAILED if any(case.deviations for case in cases) else 0)
 
 

@@ -14,8 +14,9 @@ from metroreport.engine.scopes import results_known
 from metroreport.engine.section import evaluated
 from metroreport.errors import InputError, Problem, refusal
 from metroreport.formula import Values
+from metroreport.formula.scope import Known
 from metroreport.job.loaded import LoadedJob
-from metroreport.methods.contract import Known, Progress
+from metroreport.methods.contract import Progress
 from metroreport.results import Quantity, Report
 from metroreport.uncertainty.estimates import Estimate
 from metroreport.uncertainty.standards import Register

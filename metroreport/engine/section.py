@@ -17,11 +17,12 @@ from metroreport.engine.stating import Stated, state, without_uncertainty
 from metroreport.engine.terms import taken, with_terms
 from metroreport.errors import Problem, refusal
 from metroreport.formula import Scope
+from metroreport.formula.scope import Known
 from metroreport.job.formats import Defaults
 from metroreport.job.loaded import LoadedSection
 from metroreport.job.schema import MethodSettings
 from metroreport.job.uncertain import TypeBTerm
-from metroreport.methods.contract import Evaluation, Findings, Known, Progress, Task
+from metroreport.methods.contract import Evaluation, Findings, Progress, Task
 from metroreport.methods.testing import concerning
 from metroreport.readings import Readings, Role
 from metroreport.results import Quantity, Report, ResultWarning

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from metroreport.formula import Scope, Values
+from metroreport.formula.scope import Known, Scope
 from metroreport.job.formats import Defaults
 from metroreport.job.schema import Data, Settings
 from metroreport.readings import Readings, Role
@@ -18,7 +18,6 @@ from metroreport.uncertainty.standards import Register
 
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
-Known = Callable[[str], Values | None]
 Outcome = TypeVar("Outcome")
 """A method's solved problem, from which its tables and figures are drawn."""
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -38,6 +38,7 @@ def check(body: Body, numbers: Numbers) -> list[ResultWarning]:
     return [warning("summary_row", phrase, rows=rows)]
 
 
+@lru_cache(maxsize=4096)
 def _written(number: float) -> tuple[int, int]:
     """The significant digits of a number, and the place of the last; zeros at its end are lost."""
     _, digits, place = Decimal(f"{number:.14g}").normalize().as_tuple()

@@ -5,7 +5,7 @@ A field without `repr` serves the pages. It is neither in the JSON nor part of t
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from typing import Any, Literal, get_args
@@ -13,7 +13,7 @@ from typing import Any, Literal, get_args
 from metroreport.errors import Problem
 from metroreport.language import notation
 from metroreport.language.catalogue import language, languages
-from metroreport.language.phrases import Amount, Phrase, Wording
+from metroreport.language.phrases import Phrase, Wording
 from metroreport.results.exhibits import Exhibits
 from metroreport.results.sources import ProcedureRecord, StandardRecord, TableRecord
 from metroreport.units import PLAIN, Measure, Unit, convert
@@ -141,6 +141,7 @@ class Check:
     """None for a check that cannot fail, such as that of a linear model: it is not printed."""
     outcomes: tuple[Phrase, Phrase] = field(repr=False, compare=False)
     """What passing and failing mean, in words."""
+    unit: str = field(default="", repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -312,27 +313,6 @@ def _dumped(item: Any, depth: int) -> str:
     return "{" + indent + f",{indent}".join(lines) + indent[:-2] + "}"
 
 
-def given(number: float, unit: Unit = PLAIN) -> Amount:
-    """A number that a user typed, without trailing noise."""
-    return Amount(notation.rounded(number, notation.place_as_given(number)), unit.text)
-
-
-def about(number: float, unit: Unit = PLAIN, digits: int = 2) -> Amount:
-    """A number to a few significant digits."""
-    return Amount(notation.rounded(number, notation.place_of(number, digits)), unit.text)
-
-
-def aligned(numbers: Iterable[float]) -> list[Amount]:
-    """Typed numbers for one column, all to the same place."""
-    numbers = list(numbers)
-    place = min(map(notation.place_as_given, numbers), default=0)
-    return [Amount(notation.rounded(number, place)) for number in numbers]
-
-
 def series_of(name: str) -> str:
     """The name of a quantity without its index."""
     return name.partition("[")[0]
-
-
-def per_cent(probability: float) -> Amount:
-    return Amount(notation.percent(probability), "%")

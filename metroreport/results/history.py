@@ -8,8 +8,9 @@ from datetime import date
 from itertools import pairwise
 
 from metroreport.language import notation
+from metroreport.language.amounts import given
 from metroreport.language.phrases import Amount, Wording
-from metroreport.results.findings import State, given
+from metroreport.results.findings import State
 from metroreport.results.points import Point
 from metroreport.units import PLAIN, Unit
 

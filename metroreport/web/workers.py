@@ -4,15 +4,12 @@ Work that turns out to be long may hold all workers but one. Beyond that it step
 anew when there is room, so that an everyday job never waits for a bootstrap.
 """
 
-import logging
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 import time
 import traceback
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,10 +18,12 @@ from functools import cache
 from itertools import count
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from metroreport import limits
 from metroreport.errors import MetroreportError, ResourceError
+from metroreport.workflow.processes import become_worker, cores, scratch_folder
 
 Outcome = TypeVar("Outcome")
 Progress = Callable[[int, int], None]
@@ -55,11 +54,13 @@ class _StepBack(BaseException):
 class _Worker:
     process: BaseProcess
     pipe: Connection
+    scratch: TemporaryDirectory[str]
 
     def end(self) -> None:
         self.process.kill()
         self.process.join()
         self.pipe.close()
+        self.scratch.cleanup()
 
 
 @dataclass(order=True)
@@ -185,22 +186,23 @@ class Workers:
 @cache
 def workers() -> Workers:
     """Those of this process. None starts before it is needed, or warmed."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return Workers(min(max(cores, 3), 6))
+    return Workers(min(max(cores(), 3), 6))
 
 
 def _spawned(memory: int) -> _Worker:
     # A fork would inherit the server's sockets, and locks that other threads hold.
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs, memory), daemon=True)
+    scratch = scratch_folder()
+    process = context.Process(target=_serve, args=(theirs, memory, scratch.name), daemon=True)
     process.start()
     theirs.close()
-    return _Worker(process, ours)
+    return _Worker(process, ours, scratch)
 
 
-def _serve(pipe: Connection, memory: int) -> None:
-    _settle_in(memory)
+def _serve(pipe: Connection, memory: int, scratch: str) -> None:
+    become_worker(scratch)
+    _limit(memory)
     told = 0.0
 
     def progress(done: int, total: int) -> None:
@@ -231,13 +233,9 @@ def _answer(work: Callable[[Progress], object], progress: Progress) -> tuple[str
         return "spent", ResourceError(f"the program has failed: {type(error).__name__}: {error}")
 
 
-def _settle_in(memory: int) -> None:
+def _limit(memory: int) -> None:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
-    logging.disable()
-    warnings.simplefilter("ignore")
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_server, daemon=True).start()
     if sys.platform != "win32":
         import resource
 
@@ -245,10 +243,3 @@ def _settle_in(memory: int) -> None:
         os.nice(2)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
-
-
-def _follow_server() -> None:
-    """A worker must not outlive a server that was killed."""
-    if server := multiprocessing.parent_process():
-        server.join()
-        os._exit(1)

@@ -50,17 +50,19 @@ def write_new_files(folder: Path, files: Mapping[str, bytes | None], private: st
         raise ResourceError(f"{folder} cannot be written: {error.strerror}") from None
 
 
-def require_replaceable(path: Path) -> None:
-    """An unsigned PDF may be replaced; a signed certificate or any other file may not."""
+def unsigned_path(out: PathLike | None, name: str) -> Path:
+    """`out` is the file, or the folder for one of this name; by default the working folder.
+
+    An unsigned PDF may be replaced; a signed certificate or any other file may not.
+    """
+    path = Path(name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
     if path.exists():
         content = path.read_bytes() if path.is_file() else b"?"
         if content and (not content.startswith(b"%PDF") or b"/ByteRange" in content):
             raise refusal("this file is not a draft, and is not overwritten", file=str(path))
+    return path
 
 
-def write_unsigned(out: Path | None, name: str, pdf: bytes) -> Path:
-    """`out` is the file, or the folder for one of this name; by default the working folder."""
-    path = Path(name) if out is None else out / name if out.is_dir() else out
-    require_replaceable(path)
-    write_file(path, pdf)
+def write_unsigned(out: PathLike | None, name: str, pdf: bytes) -> Path:
+    write_file(path := unsigned_path(out, name), pdf)
     return path

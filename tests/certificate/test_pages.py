@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import PARTICULARS, csv, edit, job_text, load, text_of
+from support import PARTICULARS, csv, edit, job_text, load, text_of, write_job
 
+import metroreport
 from metroreport import engine
 from metroreport.certificate import first_page, metrics, pdf, tables
 from metroreport.certificate.content import Content
@@ -18,10 +19,11 @@ from metroreport.certificate.pages import Pages
 from metroreport.certificate.templating import environment
 from metroreport.certificate.voice import Voice, users_text
 from metroreport.laboratory.settings import load_lab
+from metroreport.language.amounts import aligned
 from metroreport.language.catalogue import language
 from metroreport.language.phrases import say
 from metroreport.results.exhibits import Column, Exhibits, Stated, Table
-from metroreport.results.findings import aligned, warning
+from metroreport.results.findings import warning
 from metroreport.workflow.records.registry import now
 
 METHOD = """
@@ -170,3 +172,13 @@ def test_hebrew_and_arabic_lines_run_right_to_left():
     assert users_text("שלום <1>\nDr. שלום\n25 شارع") == (
         "<bdi>שלום &lt;1&gt;</bdi><br>Dr. שלום<br><bdi>25 شارع</bdi>"
     )
+
+
+def test_a_monte_carlo_check_names_its_unit_and_a_guard_band_of_u_is_explained(lab):
+    method = 'model = ["A = a * a"]\ninputs.a = { value = 3, standard = 0.01, unit = "mm" }'
+    more = '[[tolerances]]\nquantity = "A"\nupper = "10 mm^2"\nrule = "guarded"'
+    job = write_job("square", job_text("uncertainty-budget", method, more=more, format=2))
+    text = " ".join(text_of(metroreport.preview(job)))
+    # JCGM 101, 7.9.2: u = 0.06 mm² to one digit has the numerical tolerance 0.005 mm².
+    assert "critical value 5.0 × 10⁻⁹ m²" in text
+    assert "the whole coverage interval must lie within the limits" in text

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from metroreport.language.amounts import per_cent
 from metroreport.language.phrases import say
 from metroreport.methods.bootstrap_kde.settings import Settings
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import density_panel
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
-from metroreport.results.findings import per_cent
 from metroreport.shapes.shape import is_angle
 from metroreport.stats.kde import KernelDensity, joint_region
 from metroreport.stats.quantiles import chi_square

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from metroreport.language.amounts import about
 from metroreport.language.phrases import say
 from metroreport.methods.bootstrap_kde.outcome import Outcome
 from metroreport.methods.bootstrap_kde.spreads import FEWEST_DOF
@@ -11,7 +12,7 @@ from metroreport.methods.bootstrap_kde.widening import FEWEST_FOR_BLOCKS
 from metroreport.methods.contract import Evaluation, Findings
 from metroreport.methods.testing import check, concerning, no_scatter, not_normal, outlier_warnings
 from metroreport.results import ResultWarning
-from metroreport.results.findings import about, warning
+from metroreport.results.findings import warning
 from metroreport.shapes.fitted import Fit
 from metroreport.shapes.fitting import least_sum_of_squares
 from metroreport.stats import neighbours, quantiles

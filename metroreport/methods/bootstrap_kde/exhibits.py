@@ -3,6 +3,7 @@
 import numpy as np
 
 from metroreport.language import notation
+from metroreport.language.amounts import about, given
 from metroreport.language.phrases import Amount, Wording, say
 from metroreport.methods.bootstrap_kde import densities, form_exhibits, maps
 from metroreport.methods.bootstrap_kde.estimates import is_translated
@@ -11,7 +12,6 @@ from metroreport.methods.bootstrap_kde.subjects import Subject, signed_distances
 from metroreport.methods.contract import Findings
 from metroreport.methods.tables import correlation_table, with_correlations
 from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
-from metroreport.results.findings import about, given
 from metroreport.shapes.shape import is_angle, is_pose
 
 _WIDENED = {"none": "plain", "count": "widened", "leverage": "leverage", "blocks": "scaled"}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from metroreport.language.amounts import given, per_cent
 from metroreport.language.phrases import Symbol, say
 from metroreport.methods.bootstrap_kde.focal import FocalSurface
 from metroreport.methods.bootstrap_kde.subjects import signed_distances
 from metroreport.methods.figures import round_factor, strokes
 from metroreport.results.exhibits import Axis, Figure, Panel, layer
-from metroreport.results.findings import given, per_cent
 from metroreport.shapes.fitted import Fit
 from metroreport.shapes.weighting import normals
 from metroreport.stats.arrays import Array

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from metroreport.language.amounts import about
 from metroreport.language.phrases import say
 from metroreport.methods.contract import Evaluation
 from metroreport.readings import Readings, Role
-from metroreport.results.findings import about, warning
+from metroreport.results.findings import warning
 from metroreport.shapes.fitted import Fit
 from metroreport.stats import quantiles
 from metroreport.stats.arrays import Array

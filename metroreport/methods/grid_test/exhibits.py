@@ -1,5 +1,6 @@
 """The sentences and tables of a grid test, which keep precision and accuracy apart."""
 
+from metroreport.language.amounts import about, aligned, given
 from metroreport.language.phrases import Symbol, Wording, abridged, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.grid_test import figures
@@ -8,7 +9,6 @@ from metroreport.methods.grid_test.combination import TURNING, separable
 from metroreport.methods.grid_test.outcome import Outcome
 from metroreport.methods.tables import members
 from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
-from metroreport.results.findings import about, aligned, given
 from metroreport.units import Unit, convert, unit
 
 _SCATTER = ("precision_x", "precision_y", "s0", "instrument_s0")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metroreport.language.amounts import about, given
 from metroreport.language.phrases import Symbol, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import normal_curve, round_factor
@@ -10,7 +11,6 @@ from metroreport.methods.grid_test.combination import TURNING, separable
 from metroreport.methods.grid_test.outcome import Outcome
 from metroreport.methods.tables import members
 from metroreport.results.exhibits import Axis, Figure, Layer, Panel, layer
-from metroreport.results.findings import about, given
 from metroreport.units import Unit, convert
 
 SYMBOLS = {

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metroreport.language.amounts import given
 from metroreport.language.phrases import Wording, say
 from metroreport.methods.grid_test.affine import RunFit
 from metroreport.methods.grid_test.settings import Settings
-from metroreport.results.findings import given, series_of
+from metroreport.results.findings import series_of
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import ChiSquare, Distribution
 from metroreport.uncertainty.estimates import Common, Estimate

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from metroreport.language.amounts import about, given
 from metroreport.language.phrases import abridged, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.hpd_interval import reduction
@@ -11,7 +12,7 @@ from metroreport.methods.hpd_interval.outcome import Outcome
 from metroreport.methods.hpd_interval.slopes import shows_slopes
 from metroreport.methods.testing import concerning, not_normal, outlier_warnings
 from metroreport.results import ResultWarning
-from metroreport.results.findings import about, given, warning
+from metroreport.results.findings import warning
 from metroreport.stats.least_squares import standardised
 from metroreport.stats.levels import Levels, lack_of_fit
 from metroreport.stats.mixture import average

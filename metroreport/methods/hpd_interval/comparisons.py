@@ -6,13 +6,14 @@ import numpy as np
 
 from metroreport.errors import refusal
 from metroreport.language import notation
+from metroreport.language.amounts import about, given, per_cent
 from metroreport.language.phrases import Amount, Wording, say
 from metroreport.methods.contract import Evaluation
 from metroreport.methods.hpd_interval.outcome import Outcome, coefficients
 from metroreport.methods.hpd_interval.settings import MakersFigure, Previous
 from metroreport.methods.testing import check
 from metroreport.results import Check
-from metroreport.results.findings import about, given, per_cent, warning
+from metroreport.results.findings import warning
 from metroreport.stats import quantiles
 from metroreport.stats.arrays import Array
 from metroreport.stats.mixture import Mixture

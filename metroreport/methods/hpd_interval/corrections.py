@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from metroreport.language.amounts import given
 from metroreport.language.phrases import Wording, say
 from metroreport.methods.contract import Evaluation
 from metroreport.methods.hpd_interval.outcome import Outcome
 from metroreport.methods.testing import check, t_test
 from metroreport.results import Check
-from metroreport.results.findings import given
 from metroreport.stats.distributions import Student
 from metroreport.stats.mixture import Mixture
 from metroreport.uncertainty.estimates import SCALE, Common, Estimate

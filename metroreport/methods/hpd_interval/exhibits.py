@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from metroreport.language import notation
+from metroreport.language.amounts import aligned, given, per_cent
 from metroreport.language.phrases import Amount, Symbol, Wording, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.hpd_interval import comparisons, figures
@@ -12,7 +13,6 @@ from metroreport.methods.hpd_interval.outcome import Outcome, rows_of
 from metroreport.methods.sums import printed_sum, reproducing
 from metroreport.methods.tables import correlation_table, members
 from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
-from metroreport.results.findings import aligned, given, per_cent
 from metroreport.uncertainty.budgets import beyond_scatter
 
 _OF_REFERENCE = "reference_additive_constant"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from metroreport.language.amounts import given
 from metroreport.language.phrases import Symbol, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import density_panel, limit_layers
 from metroreport.methods.hpd_interval.outcome import Outcome
 from metroreport.methods.tables import members
 from metroreport.results.exhibits import Axis, Figure, Panel, Style, layer
-from metroreport.results.findings import given
 
 
 def over_distance(outcome: Outcome, findings: Findings) -> Figure:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from metroreport.language.amounts import given
 from metroreport.language.phrases import say
 from metroreport.methods.contract import Evaluation
 from metroreport.methods.hpd_interval.outcome import Outcome, coefficients
 from metroreport.methods.testing import concerning
-from metroreport.results.findings import given
 from metroreport.uncertainty.estimates import Common, Estimate
 from metroreport.uncertainty.sources import Errors, directions
 from metroreport.units import Measure

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from metroreport.language.amounts import about
 from metroreport.language.phrases import say
 from metroreport.methods.contract import Evaluation, Findings
 from metroreport.methods.prediction_variance import scatter
@@ -13,7 +14,7 @@ from metroreport.methods.prediction_variance.headline import headline, missing_t
 from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.methods.testing import concerning
 from metroreport.results import ResultWarning
-from metroreport.results.findings import about, warning
+from metroreport.results.findings import warning
 from metroreport.uncertainty.estimates import Estimate
 
 SHARED_REFERENCE = "Readings at equal reference values share one error of `u_reference`."

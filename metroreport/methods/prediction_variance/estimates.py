@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import mul
 
+from metroreport.language.amounts import given
 from metroreport.language.phrases import say
 from metroreport.methods.prediction_variance import scatter
 from metroreport.methods.prediction_variance.correction import Corrected
 from metroreport.methods.prediction_variance.function import Calibration
 from metroreport.methods.prediction_variance.later import Later
-from metroreport.results.findings import given
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Student
 from metroreport.uncertainty.estimates import Common, Estimate

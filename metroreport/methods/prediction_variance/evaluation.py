@@ -9,6 +9,7 @@ from metroreport import limits
 from metroreport.errors import InputError, refusal
 from metroreport.formula.coefficients import UNIT_OF_A_TERM, unit_was_corrected
 from metroreport.language import notation
+from metroreport.language.amounts import about, given
 from metroreport.language.phrases import abridged, say
 from metroreport.methods.contract import Evaluation, Task
 from metroreport.methods.prediction_variance import (
@@ -28,7 +29,7 @@ from metroreport.methods.prediction_variance.settings import Data, Settings
 from metroreport.methods.testing import check, no_scatter, not_normal, outlier_warnings, t_test
 from metroreport.readings import Readings
 from metroreport.results import ResultWarning
-from metroreport.results.findings import about, given, warning
+from metroreport.results.findings import warning
 from metroreport.stats import quantiles
 from metroreport.stats.arrays import Array
 from metroreport.stats.distributions import Student

@@ -5,6 +5,7 @@ from decimal import Decimal
 import numpy as np
 
 from metroreport.language import notation
+from metroreport.language.amounts import aligned, given
 from metroreport.language.phrases import Amount, Symbol, Wording, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.prediction_variance import formulas
@@ -14,7 +15,7 @@ from metroreport.methods.prediction_variance.headline import headline
 from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.methods.tables import correlation_table, members, with_correlations
 from metroreport.results.exhibits import Column, Exhibit, Exhibits, Stated, Table
-from metroreport.results.findings import aligned, given, series_of
+from metroreport.results.findings import series_of
 from metroreport.stats.arrays import Array
 from metroreport.uncertainty.angles import full_turn
 from metroreport.units import Unit

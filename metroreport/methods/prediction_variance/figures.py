@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from metroreport.language.amounts import per_cent
 from metroreport.language.phrases import say
 from metroreport.methods.prediction_variance import scatter
 from metroreport.methods.prediction_variance.function import Calibration
 from metroreport.methods.prediction_variance.outcome import Outcome
 from metroreport.results.exhibits import Axis, Figure, Layer, Panel, layer
-from metroreport.results.findings import per_cent
 from metroreport.stats.arrays import Array
 from metroreport.stats.quantiles import coverage_factor
 from metroreport.uncertainty.sources import Errors

@@ -8,10 +8,10 @@ import numpy as np
 from metroreport import formula, limits
 from metroreport.errors import refusal
 from metroreport.formula.syntax import Apply, Node
+from metroreport.language.amounts import about
 from metroreport.language.phrases import say
 from metroreport.methods.uncertainty_budget.local import Local
 from metroreport.methods.uncertainty_budget.propagated import Propagated, Run
-from metroreport.results.findings import about
 from metroreport.stats import copula, propagation
 from metroreport.stats.arrays import Array
 from metroreport.stats.propagation import BLOCK, FEWEST_TRIALS, Stock

@@ -9,11 +9,11 @@ import numpy as np
 from metroreport import formula, limits
 from metroreport.errors import refusal
 from metroreport.job.data import DataTable
+from metroreport.language.amounts import given
 from metroreport.language.phrases import Wording, say
 from metroreport.methods.contract import Task
 from metroreport.methods.uncertainty_budget.settings import Settings, column_in
 from metroreport.readings import Readings, Role
-from metroreport.results.findings import given
 from metroreport.results.points import Point
 from metroreport.stats.arrays import Indices
 from metroreport.units import PLAIN, Measure, Unit, convert

@@ -7,6 +7,7 @@ import numpy as np
 from metroreport import formula
 from metroreport.errors import refusal, suggestion
 from metroreport.language import notation
+from metroreport.language.amounts import aligned
 from metroreport.language.phrases import Amount, Wording, say
 from metroreport.methods.contract import Findings
 from metroreport.methods.figures import limit_layers
@@ -15,7 +16,6 @@ from metroreport.methods.uncertainty_budget.outcome import Outcome
 from metroreport.methods.uncertainty_budget.points import Points
 from metroreport.methods.uncertainty_budget.settings import column_in
 from metroreport.results.exhibits import Axis, Column, Figure, Panel, Stated, Table, layer
-from metroreport.results.findings import aligned
 from metroreport.stats.arrays import Array
 
 _MOST_INPUTS, _MOST_RESULTS, _MOST_PANELS = 3, 2, 2

@@ -150,10 +150,11 @@ def _validated(
         gap = float(np.ptp(ends, axis=0).max())
     label, tolerance = say("check.monte_carlo", quantity=local.label(index)), _tolerance(u, value)
     outcome = "linear" if local.settings.propagation == "gum" else "second_order"
+    unit = local.model.outputs[index].unit.difference
     return replace(
         result,
         run=Run.of(value, exact, trials) if gap > tolerance else Run(trials, None),
-        check=check(gap, tolerance, label, outcome),
+        check=replace(check(gap, tolerance, label, outcome), unit=unit.text),
         concerns=("undefined_draws",) * (len(exact) < trials) + ("nonlinear",) * (gap > tolerance),
     )
 

@@ -8,13 +8,9 @@ record at a time.
 """
 
 import gc
-import logging
 import multiprocessing
 import os
-import signal
 import sys
-import threading
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
@@ -44,6 +40,7 @@ from metroreport.workflow.certifying.rendering import render
 from metroreport.workflow.keyring import open_pen
 from metroreport.workflow.output import PathLike
 from metroreport.workflow.pango import require_pango
+from metroreport.workflow.processes import become_worker, cores, scratch_folder
 from metroreport.workflow.records.registry import now, writing
 
 _JOBS_PER_WORKER = 12
@@ -83,10 +80,7 @@ def issue_all(
     """Goes on past a bad job. A failing disk, key or server ends it with a ResourceError."""
     require_pango()
     require_writable(out)
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    workers = min(cores, len(paths))
+    workers = min(cores(), len(paths))
     at_once = workers * _JOBS_PER_WORKER
     # What is loaded before the fork loads once: reading the first jobs brings their methods and
     # schemas. Pango's fonts must wait, for they have threads.
@@ -98,7 +92,8 @@ def issue_all(
     compile_templates()
     gc.freeze()
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(workers, context, _start_worker)
+    scratch = scratch_folder()
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (scratch.name,))
     try:
         # The workers start now, so that none inherits the key or the lock.
         pool.submit(int).result()
@@ -115,6 +110,7 @@ def issue_all(
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+        scratch.cleanup()
 
 
 def _read(path: Path, lab: Lab) -> LoadedJob | InputError:
@@ -207,21 +203,11 @@ def _awaits(job: LoadedJob, before: Sequence[_Item]) -> bool:
     )
 
 
-def _start_worker() -> None:
+def _start_worker(scratch: str) -> None:
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1)
-    logging.disable()
-    warnings.simplefilter("ignore")
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-
-
-def _follow_parent() -> None:
-    """A worker must not outlive a parent that was killed."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    become_worker(scratch)
 
 
 def _unpacked(packed: Packed) -> LoadedJob:

@@ -8,7 +8,7 @@ from metroreport.certificate.content import Content, Rendered
 from metroreport.engine import AnyJob, opened, report
 from metroreport.methods.contract import Progress
 from metroreport.workflow.laboratory import lab_for_preview
-from metroreport.workflow.output import PathLike, require_replaceable, write_file
+from metroreport.workflow.output import PathLike, unsigned_path, write_file
 from metroreport.workflow.pango import require_pango
 from metroreport.workflow.records.registry import now
 
@@ -45,8 +45,7 @@ def preview(
     job, found = opened(job, lab), lab_for_preview(lab)
     source = Path(job.name).absolute()
     name = f"{source.parent.name if source.stem == 'job' else source.stem}-draft.pdf"
-    path = Path(name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
-    require_replaceable(path)
+    path = unsigned_path(out, name)
     results = report(job, progress)
     write_file(
         path, render(Content(job, results, found, None, now(), found.spec.signer.name or "")).pdf

@@ -12,7 +12,7 @@ from typing import Any
 from metroreport.engine import compute, parse_job
 from metroreport.errors import InputError
 from metroreport.version import VERSION
-from metroreport.workflow.output import require_replaceable, write_file
+from metroreport.workflow.output import unsigned_path, write_file
 from metroreport.workflow.pango import mention_missing_subsetter, require_pango
 from metroreport.workflow.records.registry import now
 
@@ -75,17 +75,17 @@ def _found(results: Any, path: str) -> float | None:
         return None
 
 
-def selftest(report: Path) -> list[Case]:
+def selftest(out: Path | None) -> tuple[Path, list[Case]]:
     """Runs every case, and writes the validation report whatever comes of them."""
     require_pango()
     mention_missing_subsetter()
     from metroreport.certificate.pdf import validation_report
 
-    require_replaceable(report)
+    report = unsigned_path(out, "metroreport-validation.pdf")
     cases = [recomputed(each) for each in definitions()]
     versions = {"metroreport": VERSION, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES} | {
         "System": platform.platform()
     }
     write_file(report, validation_report(cases=cases, versions=versions, when=now()))
-    return cases
+    return report, cases
