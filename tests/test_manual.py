@@ -86,6 +86,14 @@ def test_a_technician_gets_from_the_sheet_to_a_signed_certificate(lab):
     assert len(text_of(pdf)) <= 2
 
 
+def test_the_budget_page_adds_the_hysteresis_to_that_job():
+    page = DOCS / "table-of-points.md"
+    (job,), added = blocks(page, "toml"), blocks(DOCS / "methods/uncertainty-budget.md", "toml")[1]
+    folder = write_job("gauge", re.sub(r"(?m)^table = .*", added, job))
+    workbook_of(page).save(folder / "readings.xlsx")
+    assert metroreport.compute(folder).quantities["h_max"].value == pytest.approx(0.007)
+
+
 def test_the_template_page_is_true(lab):
     page = DOCS / "templates.md"
     Path("blocks.html").write_text(*blocks(page, "jinja"))
@@ -110,11 +118,41 @@ def test_the_limits_are_those_of_the_program():
     ]
 
 
+def links(page):
+    found = re.findall(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)', page.read_text(encoding="utf-8"))
+    return [
+        ((page.parent / file).resolve() if file else page, anchor)
+        for file, anchor in found
+        if not file.startswith(("http://", "https://"))
+    ]
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)$", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for link in re.findall(r'(?:\]\(|src=")([^)"#]+)', page.read_text(encoding="utf-8")):
-            if not link.startswith(("http://", "https://")):
-                assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for target, anchor in links(page):
+            assert target.exists(), f"{page.name}: {target.name}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: #{anchor}"
+
+
+def test_every_page_is_in_the_contents():
+    contents = ROOT / "README.md", DOCS / "procedures.md"
+    listed = {target for page in contents for target, _ in links(page)}
+    assert {page.resolve() for page in DOCS.rglob("*.md")} <= listed
+
+
+def test_the_steps_of_an_amendment(lab):
+    assert run("new", "pressure-gauge", "job").status == 0
+    old = metroreport.issue("job")
+    assert run("archive", "extract", old.number, "amended").status == 0
+    keys = f'[certificate]\nreplaces = "{old.number}"\nreason = "The address was wrong"'
+    edit("amended/job.toml", "[certificate]", keys)
+    new = metroreport.issue("amended")
+    assert metroreport.verify(old.pdf).replaced_by == new.number
 
 
 def test_the_simulated_examples_come_from_their_script():
