@@ -26,6 +26,9 @@ WORK = """## What is evaluated
 These keys stand at the top of a job with one method, or in each of its [sections](sections.md).
 A job with sections may keep `data` (as their defaults), `inspections` and `settings` at the top.
 """
+PROCEDURE = """Also the keys of [what is evaluated](#what-is-evaluated), or [sections](#sections).
+A section with `optional = true` is left out of a job that does not name it.
+"""
 OTHER_FILES = {"A procedure": ProcedureHead, "A standard": StandardFile, "lab.toml": LabFile}
 
 
@@ -96,7 +99,7 @@ def reference():
             *tables(method.data, "data", DataTable),
         ]
     for name, model in OTHER_FILES.items():
-        lines += [f"## {name}", "", *tables(model, "")]
+        lines += [f"## {name}", "", *[PROCEDURE] * (model is ProcedureHead), *tables(model, "")]
     return "\n".join(lines)
 
 

@@ -62,8 +62,8 @@ def init(
 
     passphrase = os.environ.get("METROREPORT_PASSPHRASE")
     file = found_lab(folder, name or EXAMPLE_NAME, passphrase, country=country)
-    wanted = "name and address" if country else "name, address and country"
-    tell(f"Made {file}. Put the laboratory's {wanted} into it.")
+    wanted = "name, " * (not name) + "country, " * (not country)
+    tell(f"Made {file}. Put the laboratory's {wanted}address and the signer's name into it.")
     protection = "encrypted with your passphrase" if passphrase else "not encrypted: keep it safe"
     if sys.platform == "win32" and not passphrase:
         protection = "not encrypted, and on Windows file modes do not protect it"

@@ -79,11 +79,16 @@ def import_(
 
 
 def _show(values: "CertifiedValues") -> None:
+    from metroreport.language.notation import place_of, rounded
+
+    # The file keeps every digit; here 0.008 should not read as 0.00799999999999.
+    least = min(values.expanded)
+    shown = [float(rounded(each, place_of(least, 6))) if least else each for each in values.value]
     columns = [
         (f"{title} / {unit.text}" if unit else title, numbers, digits)
         for title, unit, numbers, digits in (
             ("at", values.at_unit, values.at, 12),
-            ("value", values.unit, values.value, 12),
+            ("value", values.unit, shown, 12),
             ("U", values.unit and values.unit.difference, values.expanded, 4),
             ("k", None, values.k, 3),
         )

@@ -42,6 +42,8 @@ def changed_units(section: LoadedSection, procedure: Document) -> list[Problem]:
     )
     if not changed or (first := next(bare, None)) is None:
         return []
+    # One limit is kept as a list of one.
+    first = first.removesuffix("[1]")
     return [
         Problem(
             f"the procedure has numbers without a unit, as at {first}, and means them in {text}; "

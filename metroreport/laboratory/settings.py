@@ -125,7 +125,7 @@ class Signer(Section):
     """A person who signs, and their key."""
 
     name: Text | None = None
-    """Printed as the one who authorised; by default the name in the key's certificate."""
+    """Printed with their signature; by default the name in the key's certificate."""
     role: Text | None = None
     """Their function, such as "Head of the laboratory"."""
     key: Text | None = None
@@ -215,14 +215,16 @@ class LabFile(Section):
     format: Annotated[int, format_up_to(1), form("integer", const=1)]
     """The version of this file's format: 1."""
     four_eyes: Flag = False
-    """On the web page, no one signs a job that they made, changed or submitted."""
+    """On the web page, no one signs or countersigns a job that they made, changed or submitted."""
     public_url: Annotated[Text, AfterValidator(_address)] | None = None
     """The address at which browsers reach the web page, if not on this machine."""
     public_verify: Flag = False
     """Anyone who reaches the web page may verify a PDF there; it is not recomputed for them."""
     laboratory: Laboratory
     signer: Signer
+    """The person who authorises certificates, and their key."""
     countersigner: Signer | None = None
+    """A second person, who signs after that with `countersign`, and their key."""
     signing: Signing = Field(default_factory=lambda: Signing())
     archive: ArchiveSettings = Field(default_factory=lambda: ArchiveSettings())
     appearance: Appearance = Field(default_factory=lambda: Appearance())

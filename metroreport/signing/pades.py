@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from asn1crypto import cms, x509
-from pkcs11 import PKCS11Error
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
 from pyhanko.pdf_utils.reader import PdfFileReader
 from pyhanko.sign.fields import MDPPerm, SigSeedSubFilter, append_signature_field
@@ -163,6 +162,8 @@ def _written(
     async def run() -> tuple[bytes, list[cms.ContentInfo]]:
         if stamping is None:
             return (await write(None, None)).getvalue(), []
+        from pkcs11 import PKCS11Error
+
         try:
             async with stamping.connected(roots, others) as (stamper, context):
                 return (await write(stamper, context)).getvalue(), stamper.stamps

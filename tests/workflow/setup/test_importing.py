@@ -280,6 +280,11 @@ def test_units_agree_with_pint(factors):
     assert dsi.unit(text).factor == approx(theirs.to_base_units().magnitude, rel=1e-12, abs=0)
 
 
+def test_the_noise_of_arithmetic_is_kept_but_not_shown(lab):
+    done = take(dcc(measurement(errors("0.00799999999999912 -0.04 0.1"))))
+    assert " 0.008 " in done.out and "0.00799999999999912" in FILE.read_text(encoding="utf-8")
+
+
 def test_per_and_percent():
     assert dsi.unit(r"\kilo\metre\per\hour").factor == approx(1 / 3.6)
     assert dsi.unit(r"\percent").factor == 0.01
