@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from metroreport import formula
+from metroreport.formula.scope import Known
 from metroreport.job.data import DataTable
 from metroreport.job.formats import FORMATS
 from metroreport.language.phrases import abridged, say
-from metroreport.methods.contract import Evaluation, Findings, Known, Task
+from metroreport.methods.contract import Evaluation, Findings, Task
 from metroreport.methods.testing import concerning
 from metroreport.methods.uncertainty_budget import (
     mixing,
