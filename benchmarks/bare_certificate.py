@@ -1,6 +1,7 @@
 """A floor for `issue`: its libraries, one figure, one plain page and one signature.
 
-It reads no job, computes nothing and keeps no record. Run it in a laboratory's folder.
+It reads no job, computes nothing and keeps no record. Run it in a laboratory's folder. With
+--ready-figure it loads no more of matplotlib than `issue` does, and the figure is a finished SVG.
 """
 
 # ruff: noqa: E402
@@ -10,9 +11,9 @@ gc.disable()
 
 import importlib
 import io
+import sys
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
 from pyhanko.sign import signers
 from weasyprint import HTML
@@ -20,11 +21,20 @@ from weasyprint import HTML
 for library in ("jinja2", "numpy", "pydantic.main", "scipy.special", "typer"):
     importlib.import_module(library)
 
-figure = Figure()
-axes = figure.add_axes((0, 0, 1, 1))
-axes.set_axis_off()
-axes.plot([0, 1, 2], [0, 1, 0])
-figure.savefig("figure.svg")
+if "--ready-figure" in sys.argv:
+    importlib.import_module("matplotlib.ticker")
+    Path("figure.svg").write_text(
+        '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 2 1">'
+        '<path d="M0 1L1 0L2 1" stroke="black" stroke-width="0.01" fill="none"/></svg>'
+    )
+else:
+    from matplotlib.figure import Figure
+
+    figure = Figure()
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set_axis_off()
+    axes.plot([0, 1, 2], [0, 1, 0])
+    figure.savefig("figure.svg")
 
 page = HTML(string='<p>Certificate</p><img src="figure.svg">', base_url=f"{Path.cwd()}/")
 signed = signers.sign_pdf(

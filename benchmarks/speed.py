@@ -51,11 +51,13 @@ def compared(what, ours, rival, theirs):
 
 
 def commands(folder):
-    ours, floor = side_by_side([ISSUE, [sys.executable, HERE / "bare_certificate.py"]], folder, 5)
+    bare = [sys.executable, HERE / "bare_certificate.py"]
+    ours, floor, lower = side_by_side([ISSUE, bare, [*bare, "--ready-figure"]], folder, 15)
     compared("`issue`, thermometer", ours, "floor", floor)
+    compared("`issue`, thermometer", ours, "floor with a ready figure", lower)
     imports = [sys.executable, "-c", "import numpy, scipy.special, pydantic.main, typer"]
     ours, floor, helped = side_by_side(
-        [[*METROREPORT, "compute", THERMOMETER], imports, [*METROREPORT, "--help"]], folder, 5
+        [[*METROREPORT, "compute", THERMOMETER], imports, [*METROREPORT, "--help"]], folder, 15
     )
     compared("`compute`, thermometer", ours, "its imports", floor)
     row("`--help`", f"{helped.seconds:.2f} s")
@@ -63,7 +65,7 @@ def commands(folder):
 
 def examples(folder):
     earlier, jobs = first_release.unpack(folder)
-    ours, theirs = side_by_side([[*ISSUE_AGAIN, jobs], [*earlier, jobs]], folder, 3)
+    ours, theirs = side_by_side([[*ISSUE_AGAIN, jobs], [*earlier, jobs]], folder, 7)
     compared("`issue`, eight examples as one batch", ours, "0.1.0", theirs)
 
 
@@ -71,7 +73,7 @@ def points(folder):
     earlier, jobs = first_release.unpack(folder)
     some, many = (first_release.caliper(jobs, count, folder) for count in (600, 2000))
     ours, theirs, longer = side_by_side(
-        [[*ISSUE_AGAIN, some], [*earlier, some], [*ISSUE_AGAIN, many]], folder, 1
+        [[*ISSUE_AGAIN, some], [*earlier, some], [*ISSUE_AGAIN, many]], folder, 3
     )
     compared("`issue`, budget of 600 points", ours, "0.1.0", theirs)
     compared("`issue`, budget of 2000 points", longer, "600 points", ours)
@@ -214,7 +216,7 @@ def budget(folder):
     ours = [*METROREPORT, "compute", JOBS / "end-gauge"]
     if not (python := os.environ.get("SUNCAL_PYTHON")):
         return alone("JCGM 100 H.1, 10⁶ trials", ours, folder)
-    own, suncal = side_by_side([ours, [python, HERE / "suncal_end_gauge.py"]], folder, 3)
+    own, suncal = side_by_side([ours, [python, HERE / "suncal_end_gauge.py"]], folder, 9)
     return compared("JCGM 100 H.1, 10⁶ trials", own, "suncal", suncal)
 
 
