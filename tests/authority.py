@@ -1,5 +1,9 @@
-"""An example authority with time stamps and revocation, by certomancer on loopback."""
+"""An example authority with time stamps and revocation, by certomancer on loopback.
 
+Also a smart card, by SoftHSM.
+"""
+
+import subprocess
 import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -10,6 +14,7 @@ from certomancer.registry import CertLabel, CertomancerConfig
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from support import needed, tool
 from werkzeug.serving import make_server
 
 NAMES = ("root", "tsa", "signer", "reviewer", "expired", "revoked")
@@ -124,3 +129,18 @@ def certify(name, *extensions, issuer="root"):
         builder = builder.add_extension(extension, critical=True)
     certificate = builder.sign(signing, hashes.SHA256())
     Path(f"{name}.crt").write_bytes(certificate.public_bytes(serialization.Encoding.PEM))
+
+
+def card(monkeypatch, pin, key=None):
+    """The token "Card" in the working folder, with that file as "Key". Returns its module."""
+    module = needed(next(Path("/usr/lib").glob("softhsm/libsofthsm2.so"), None), "softhsm2")
+    (tokens := Path("tokens").absolute()).mkdir()
+    (settings := tokens.with_name("softhsm.conf")).write_text(f"directories.tokendir = {tokens}")
+    monkeypatch.setenv("SOFTHSM2_CONF", str(settings))
+    steps = ["--init-token --free --label Card --so-pin 87654321"]
+    if key:
+        steps.append(f"--import {key} --token Card --label Key --id 01")
+    for arguments in steps:
+        command = [tool("softhsm2-util"), *arguments.split(), "--pin", pin]
+        subprocess.run(command, check=True, capture_output=True)
+    return module

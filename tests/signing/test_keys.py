@@ -9,12 +9,12 @@ from types import SimpleNamespace
 
 import pkcs11
 import pytest
-from authority import authority, certify
+from authority import authority, card, certify
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509.oid import ExtendedKeyUsageOID
 from pkcs11.util.rsa import decode_rsa_private_key
-from support import JOBS, ROOT, edit, needed, run, tool
+from support import JOBS, ROOT, edit, run, tool
 from test_signing import SECRET, files_of, nothing_issued, write_lab
 
 import metroreport
@@ -71,13 +71,8 @@ def test_an_rsa_pss_key_is_named_for_what_it_is(keys):
     nothing_issued("RSA-PSS")
 
 
-def test_a_card_that_wants_the_pin_for_each_signature(keys, monkeypatch, tmp_path):
-    module = needed(next(Path("/usr/lib").glob("softhsm/libsofthsm2.so"), None), "softhsm2")
-    (tmp_path / "tokens").mkdir()
-    (tmp_path / "softhsm.conf").write_text(f"directories.tokendir = {tmp_path / 'tokens'}")
-    monkeypatch.setenv("SOFTHSM2_CONF", str(tmp_path / "softhsm.conf"))
-    arguments = ["--init-token", "--free", "--label", "Card", "--so-pin", "87654321", "--pin"]
-    subprocess.run([tool("softhsm2-util"), *arguments, SECRET], check=True, capture_output=True)
+def test_a_card_that_wants_the_pin_for_each_signature(keys, monkeypatch):
+    module = card(monkeypatch, SECRET)
     key = serialization.load_pem_private_key(Path("signer.key").read_bytes(), None).private_bytes(
         serialization.Encoding.DER,
         serialization.PrivateFormat.TraditionalOpenSSL,

@@ -1,17 +1,16 @@
 import json
 import shutil
 import socket
-import subprocess
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 import time_machine
-from authority import authority
+from authority import authority, card
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
-from support import JOBS, assert_pdfa, needed, run, tool
+from support import JOBS, assert_pdfa, run
 
 import metroreport
 
@@ -85,20 +84,8 @@ def test_keys_that_cannot_sign(server):
     nothing_issued("not a private key")
 
 
-def test_a_key_on_a_softhsm_token(server, monkeypatch, tmp_path):
-    module = needed(next(Path("/usr/lib").glob("softhsm/libsofthsm2.so"), None), "softhsm2")
-    (tmp_path / "tokens").mkdir()
-    (tmp_path / "softhsm.conf").write_text(f"directories.tokendir = {tmp_path / 'tokens'}")
-    monkeypatch.setenv("SOFTHSM2_CONF", str(tmp_path / "softhsm.conf"))
-    for arguments in (
-        "--init-token --free --label Card --so-pin 87654321",
-        "--import signer.key --token Card --label Key --id 01",
-    ):
-        subprocess.run(
-            [tool("softhsm2-util"), *arguments.split(), "--pin", SECRET],
-            check=True,
-            capture_output=True,
-        )
+def test_a_key_on_a_softhsm_token(server, monkeypatch):
+    module = card(monkeypatch, SECRET, "signer.key")
 
     def use(label="Card", key="Key", certificate="signer"):
         write_lab(
