@@ -1,7 +1,8 @@
 """A floor for `issue`: its libraries, one figure, one plain page and one signature.
 
 It reads no job, computes nothing and keeps no record. Run it in a laboratory's folder. With
---ready-figure it loads no more of matplotlib than `issue` does, and the figure is a finished SVG.
+--shortcuts it takes those of `issue`: it loads Pango without a search, and of matplotlib only the
+ticks. Its figure is then a finished SVG.
 """
 
 # ruff: noqa: E402
@@ -14,6 +15,12 @@ import io
 import sys
 from pathlib import Path
 
+SHORTCUTS = "--shortcuts" in sys.argv
+if SHORTCUTS:
+    from metroreport.workflow.pango import require_pango
+
+    require_pango()
+
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
 from pyhanko.sign import signers
 from weasyprint import HTML
@@ -21,7 +28,7 @@ from weasyprint import HTML
 for library in ("jinja2", "numpy", "pydantic.main", "scipy.special", "typer"):
     importlib.import_module(library)
 
-if "--ready-figure" in sys.argv:
+if SHORTCUTS:
     importlib.import_module("matplotlib.ticker")
     Path("figure.svg").write_text(
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 2 1">'

@@ -52,9 +52,9 @@ def compared(what, ours, rival, theirs):
 
 def commands(folder):
     bare = [sys.executable, HERE / "bare_certificate.py"]
-    ours, floor, lower = side_by_side([ISSUE, bare, [*bare, "--ready-figure"]], folder, 15)
+    ours, floor, lower = side_by_side([ISSUE, bare, [*bare, "--shortcuts"]], folder, 15)
     compared("`issue`, thermometer", ours, "floor", floor)
-    compared("`issue`, thermometer", ours, "floor with a ready figure", lower)
+    compared("`issue`, thermometer", ours, "floor with shortcuts", lower)
     imports = [sys.executable, "-c", "import numpy, scipy.special, pydantic.main, typer"]
     ours, floor, helped = side_by_side(
         [[*METROREPORT, "compute", THERMOMETER], imports, [*METROREPORT, "--help"]], folder, 15

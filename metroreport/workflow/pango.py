@@ -1,8 +1,10 @@
 """Checks that the PDF library can run here, and at full speed. `make` runs it as a script."""
 
 import contextlib
+import ctypes.util
 import io
 import platform
+import re
 import sys
 
 from metroreport.errors import ResourceError
@@ -31,13 +33,36 @@ def require_pango() -> None:
     if sys.modules.get("weasyprint"):
         return
     try:
-        # WeasyPrint prints a notice of its own before it raises.
-        with contextlib.redirect_stdout(io.StringIO()):
-            import weasyprint  # noqa: F401
+        if sys.platform != "linux" or not _loads_without_search():
+            _load()
     except OSError:
         raise ResourceError(
             f"the text library Pango is missing, so no PDF can be made.\n{_advice()}"
         ) from None
+
+
+def _load() -> None:
+    # WeasyPrint prints a notice of its own before it raises.
+    with contextlib.redirect_stdout(io.StringIO()):
+        import weasyprint  # noqa: F401
+
+
+def _loads_without_search() -> bool:
+    """WeasyPrint tries other systems' names for its libraries first, and the search for each starts
+    a compiler and a linker. The names that Linux uses come later, and need no search."""
+    search = ctypes.util.find_library
+
+    def for_others(name: str) -> str | None:
+        return None if re.search("gobject|pango|harfbuzz|fontconfig", name) else search(name)
+
+    ctypes.util.find_library = for_others
+    try:
+        _load()
+    except OSError:
+        return False
+    finally:
+        ctypes.util.find_library = search
+    return True
 
 
 def mention_missing_subsetter() -> None:
