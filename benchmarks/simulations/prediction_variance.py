@@ -24,7 +24,8 @@ def _line(x, y, later, at, truth=(), **columns):
     method = f"degree = 1\npredict = [{at}]\ncorrect = [{later}]"
     readings = table(reference=x, indication=y, **columns)
     truths = {"mean[1]": at, "corrected[1]": at, **dict(truth)}
-    return job("prediction-variance", method, readings), truths
+    named = 'data.columns.weight = "weight"' * ("weight" in columns)
+    return job("prediction-variance", method, readings, head=named), truths
 
 
 def _standards(rng, repeats, errors, spread):
