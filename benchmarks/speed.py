@@ -240,7 +240,8 @@ def cloud(points):
 def sizes(folder):
     rng = np.random.default_rng(1)
     usual = hpd_interval.baseline(rng, 79, NORMAL, 1, reference=True)[0]
-    row("Three components, 100 lines, in process", f"{best_time(lambda: report(usual)):.2f} s")
+    seconds = best_time(lambda: report(usual))
+    row("hpd-interval, three components, 100 lines, in process", f"{seconds:.2f} s")
     points = parts.table(n=np.repeat(np.arange(60), 5), a=rng.normal(size=300))
     budgets = (
         'model = ["y = a * b"]\nper = "n"\ninputs.a.column = "a"\ninputs.b = { value = 1, '
