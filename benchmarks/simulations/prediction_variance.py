@@ -24,7 +24,7 @@ def _line(x, y, later, at, truth=(), **columns):
     method = f"degree = 1\npredict = [{at}]\ncorrect = [{later}]"
     readings = table(reference=x, indication=y, **columns)
     truths = {"mean[1]": at, "corrected[1]": at, **dict(truth)}
-    named = 'data.columns.weight = "weight"' * ("weight" in columns)
+    named = "".join(f'data.columns.{name} = "{name}"\n' for name in columns)
     return job("prediction-variance", method, readings, head=named), truths
 
 

@@ -11,8 +11,10 @@ import jsonschema
 import pytest
 from pytest import approx
 from support import JOBS, ROOT, edit, refused, run, text_of, write_job
+from web_support import Visitor, site_of
 
 import metroreport
+from metroreport.laboratory import library
 from metroreport.laboratory.library import built_in_procedures
 
 PROCEDURE, ANSWERS = re.findall(
@@ -218,6 +220,20 @@ def test_a_copy_goes_before_the_built_in_procedure_and_is_not_overwritten():
     listed = {each["name"]: each for each in json.loads(run("procedures", "list", "--json").out)}
     assert (listed["balance"]["built_in"], listed["pipette"]["built_in"]) == (False, True)
     assert "broken.toml" in listed["broken"]["problem"]
+
+
+def test_a_further_built_in_procedure_is_only_a_folder(lab, monkeypatch):
+    monkeypatch.setattr(library, "BUILT_IN", lab / "built-in")
+    folder = library.BUILT_IN / "outside-micrometer"
+    library.BUILT_IN.mkdir()
+    write_job(folder, HEAD + ANSWERS, READINGS)
+    OWN.rename(folder / "procedure.toml")
+    listed = json.loads(run("procedures", "list", "--json").out)
+    assert [(each["name"], each["built_in"]) for each in listed] == [(folder.name, True)]
+    assert run("new", folder.name, "new").status == 0
+    # By hand: 4 µm too much, on a block that is 0.6 µm short.
+    assert metroreport.compute("new").quantities["E[2]"].value == approx(0.0046)
+    assert "Nominal" in Visitor(site_of(lab), "bench").get(f"/new/{folder.name}").text
 
 
 @pytest.mark.parametrize("name", built_in_procedures())

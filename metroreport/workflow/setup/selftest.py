@@ -11,6 +11,8 @@ from typing import Any
 
 from metroreport.engine import compute, parse_job
 from metroreport.errors import InputError
+from metroreport.laboratory.library import Folders
+from metroreport.laboratory.settings import load_lab
 from metroreport.version import VERSION
 from metroreport.workflow.output import unsigned_path, write_file
 from metroreport.workflow.pango import mention_missing_subsetter, require_pango
@@ -54,6 +56,7 @@ def recomputed(case: dict[str, Any]) -> Case:
             case["job"],
             (FOLDER / folder / name).read_bytes(),
             lambda file: (FOLDER / folder / file).read_bytes(),
+            Folders(lambda: load_lab(Path(str(FOLDER / "selftest")))),
         )
         results = json.loads(compute(job).to_json())
     except InputError:
